@@ -1,0 +1,37 @@
+"""Quality-diversity for optimal transport: a certified map of the best plan for every trade-off."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qdot.errors import ConvergenceWarning as ConvergenceWarning
+    from qdot.errors import InputError as InputError
+    from qdot.solvers import solve as solve
+    from qdot.solvers.solution import Solution as Solution
+    from qdot.transport.plan import Plan as Plan
+    from qdot.transport.problem import Problem as Problem
+    from qdot.transport.sites import Sites as Sites
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `qdot --help` does not wait for numba.
+_HOMES = {
+    "ConvergenceWarning": "qdot.errors",
+    "InputError": "qdot.errors",
+    "Plan": "qdot.transport.plan",
+    "Problem": "qdot.transport.problem",
+    "Sites": "qdot.transport.sites",
+    "Solution": "qdot.solvers.solution",
+    "solve": "qdot.solvers",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qdot' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(_HOMES)

@@ -1,0 +1,1 @@
+"""Metrics, statistics and pictures of finished runs."""

@@ -1,0 +1,1 @@
+"""Where search meets transport: plans, edits to a plan, solver settings and swarms."""

@@ -1,0 +1,1 @@
+"""MAP-Elites and its baselines, over any domain. Knows nothing of transport."""

@@ -1,0 +1,1 @@
+"""Transport problems and plans, with no way to solve them."""
