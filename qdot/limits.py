@@ -8,7 +8,27 @@ from qdot.errors import InputError
 
 MAX_ROUTES = 16_384 * 16_384
 MAX_CELLS = 2_048 * 2_048
+MAX_SITES = 1_024 * 1_024
 MAX_FILE_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2**30
+MAX_STUDY_BYTES = 2**20
+MAX_LINE_LENGTH = 2**25
+
+
+def check_file_size(file: object, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{file} takes {size:,} bytes, and the limit is {limit / 2**20:,.0f} MiB. Check that "
+            "the right file is named. A large matrix is smallest as a .npy file."
+        )
+
+
+def check_sites(count: int, what: str) -> None:
+    """Refuse a file with too many rows or pixels. Counting may have stopped at the limit."""
+    if count > MAX_SITES:
+        raise InputError(
+            f"there are more {what} than the limit of {MAX_SITES:,}. Merge nearby {what}."
+        )
 
 
 def check_routes(sources: int, targets: int) -> None:
