@@ -1,0 +1,123 @@
+"""Entropic transport by Sinkhorn-Newton: damped Newton steps, found by conjugate gradients."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qdot.arrays import Floats
+from qdot.compiling import REORDER_SUMS, kernel
+from qdot.solvers.gibbs import LARGEST_SCALING, Gibbs
+from qdot.solvers.progress import Progress
+from qdot.solvers.sinkhorn import solve_entropic
+from qdot.solvers.solution import Solution
+from qdot.transport.problem import Problem
+
+# The most that one step may change the logarithm of a scaling.
+LONGEST_STEP = 8.0
+HALVINGS = 40
+SUFFICIENT_GAIN = 0.1
+
+
+def newton_primal(
+    problem: Problem, progress: Progress, *, cg_iterations: int, **settings: Any
+) -> Solution:
+    """Minimise cost + epsilon * sum(P log P). Each step rescales the plan itself."""
+    return solve_entropic(problem, progress, partial(_fit, True, cg_iterations), **settings)
+
+
+def newton_dual(
+    problem: Problem, progress: Progress, *, cg_iterations: int, **settings: Any
+) -> Solution:
+    """Minimise cost + epsilon * sum(P log P). Each step moves the potentials; the kernel stays."""
+    return solve_entropic(problem, progress, partial(_fit, False, cg_iterations), **settings)
+
+
+def _fit(primal: bool, cg_iterations: int, gibbs: Gibbs, goal: float, progress: Progress) -> None:
+    """A vector here has one entry a source, then one a target."""
+    n, work_each = len(gibbs.a), 2 * gibbs.cost.size + 10 * sum(gibbs.cost.shape)
+    masses = np.concatenate([gibbs.a, gibbs.b])
+    sums, drift = _marginals(gibbs), 0.0
+    error = np.abs(masses - sums).sum()
+    while error > goal and not progress.spent:
+        steps = progress.affordable(work_each, cg_iterations)
+        step, products = _direction(gibbs, sums, masses, max(error, goal), steps)
+        length, trials = _line_search(gibbs, sums, masses, step)
+        gibbs.u *= np.exp(length * step[:n])
+        gibbs.v *= np.exp(length * step[n:])
+        drift += length * np.abs(step).max()
+        if drift > np.log(LARGEST_SCALING) / 2:
+            gibbs.rebuild(gibbs.epsilon, progress)
+            drift = 0.0
+        elif primal:
+            gibbs.absorb()
+        sums = _marginals(gibbs)
+        error = np.abs(masses - sums).sum()
+        progress.record(np.array([error]), (products + trials + 1 + primal) * work_each)
+        if not length:
+            return
+
+
+def _direction(
+    gibbs: Gibbs, sums: Floats, masses: Floats, error: float, most_steps: int
+) -> tuple[Floats, int]:
+    """Solve Jacobian x = masses - sums by preconditioned conjugate gradients. Counts the steps.
+
+    The Jacobian is singular along (1, -1), and nearly so wherever the plan falls into parts. Its
+    diagonal is therefore raised, by an amount that vanishes with the error.
+    """
+    diagonal = np.maximum(sums, masses) * (1 + max(0.01 * error, 1e-13))
+    residual = masses - sums
+    x, heading = np.zeros(len(sums)), residual / diagonal
+    size = (residual * heading).sum()
+    small_enough = size * min(0.1, np.sqrt(error)) ** 2
+    for step in range(1, most_steps + 1):
+        image = diagonal * heading + _across(gibbs, heading)
+        curvature = (heading * image).sum()
+        if not curvature > 0:
+            return x, step
+        x += size / curvature * heading
+        residual -= size / curvature * image
+        scaled = residual / diagonal
+        size, last_size = (residual * scaled).sum(), size
+        if size <= small_enough:
+            return x, step
+        heading = scaled + size / last_size * heading
+    return x, most_steps
+
+
+def _line_search(gibbs: Gibbs, sums: Floats, masses: Floats, step: Floats) -> tuple[float, int]:
+    """Halve the step until the dual value rises enough. Returns its length and the trials."""
+    slope = ((masses - sums) * step).sum()
+    length = LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP)
+    for trial in range(1, HALVINGS + 1):
+        # Written as a difference from the tangent, the gain keeps its digits near the solution.
+        growth = np.expm1(length * step)
+        shortfall = sums * (growth - length * step) + growth * _across(gibbs, growth) / 2
+        if shortfall.sum() <= (1 - SUFFICIENT_GAIN) * length * slope:
+            return length, trial
+        length /= 2
+    return 0.0, HALVINGS
+
+
+def _marginals(gibbs: Gibbs) -> Floats:
+    return _across(gibbs, np.ones(sum(gibbs.cost.shape)))
+
+
+def _across(gibbs: Gibbs, x: Floats) -> Floats:
+    """The product of [[0, P], [P.T, 0]] and x, for the plan P."""
+    n, product = len(gibbs.u), np.zeros(len(x))
+    _both_products(gibbs.matrix, gibbs.u * x[:n], gibbs.v * x[n:], product[:n], product[n:])
+    product[:n] *= gibbs.u
+    product[n:] *= gibbs.v
+    return product
+
+
+@kernel(fastmath=REORDER_SUMS)
+def _both_products(matrix: Floats, x: Floats, y: Floats, rows: Floats, columns: Floats) -> None:
+    for i in range(len(x)):
+        total, weight = 0.0, x[i]
+        for j in range(len(y)):
+            total += matrix[i, j] * y[j]
+            columns[j] += matrix[i, j] * weight
+        rows[i] = total
