@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from qdot.errors import ConvergenceWarning as ConvergenceWarning
     from qdot.errors import InputError as InputError
     from qdot.solvers import solve as solve
+    from qdot.solvers.outliers import detect_outliers as detect_outliers
+    from qdot.solvers.outliers import robust_sort as robust_sort
     from qdot.solvers.solution import Solution as Solution
     from qdot.transport.plan import Plan as Plan
     from qdot.transport.problem import Problem as Problem
@@ -22,6 +24,8 @@ _HOMES = {
     "Problem": "qdot.transport.problem",
     "Sites": "qdot.transport.sites",
     "Solution": "qdot.solvers.solution",
+    "detect_outliers": "qdot.solvers.outliers",
+    "robust_sort": "qdot.solvers.outliers",
     "solve": "qdot.solvers",
 }
 __all__ = list(_HOMES)
