@@ -7,6 +7,10 @@ if TYPE_CHECKING:
     from qdot.errors import ConvergenceWarning as ConvergenceWarning
     from qdot.errors import InputError as InputError
     from qdot.solvers import solve as solve
+    from qdot.solvers.chain import solve_chain as solve_chain
+    from qdot.solvers.chain.costs import GridCost as GridCost
+    from qdot.solvers.chain.dynamics import control_cost as control_cost
+    from qdot.solvers.chain.solution import ChainSolution as ChainSolution
     from qdot.solvers.outliers import detect_outliers as detect_outliers
     from qdot.solvers.outliers import robust_sort as robust_sort
     from qdot.solvers.solution import Solution as Solution
@@ -18,15 +22,19 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `qdot --help` does not wait for numba.
 _HOMES = {
+    "ChainSolution": "qdot.solvers.chain.solution",
     "ConvergenceWarning": "qdot.errors",
+    "GridCost": "qdot.solvers.chain.costs",
     "InputError": "qdot.errors",
     "Plan": "qdot.transport.plan",
     "Problem": "qdot.transport.problem",
     "Sites": "qdot.transport.sites",
     "Solution": "qdot.solvers.solution",
+    "control_cost": "qdot.solvers.chain.dynamics",
     "detect_outliers": "qdot.solvers.outliers",
     "robust_sort": "qdot.solvers.outliers",
     "solve": "qdot.solvers",
+    "solve_chain": "qdot.solvers.chain",
 }
 __all__ = list(_HOMES)
 
