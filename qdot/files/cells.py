@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 # Text files hold only text. A workbook also holds numbers.
@@ -16,6 +17,12 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def pick(self, columns: Sequence[int]) -> list[Cell]:
+        try:
+            return [self.cells[column] for column in columns]
+        except IndexError:
+            return list(map(self.at, columns))
 
     def filled(self) -> list[int]:
         return [column for column, cell in enumerate(self.cells) if not is_blank(cell)]
@@ -59,7 +66,7 @@ def is_blank(cell: Cell) -> bool:
 
 def folded(cell: Cell) -> str:
     """The text with letter case, spacing and a guarding apostrophe evened out."""
-    return " ".join(unguarded(text_of(cell)).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", unguarded(text_of(cell))).casefold().split())
 
 
 def guarded(text: str) -> str:

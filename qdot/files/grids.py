@@ -42,6 +42,8 @@ class Grid:
         self.head = list(dropwhile(lambda row: _is_title(row, widest), table.head))
         if not self.head:
             raise InputError(f"{table.title} holds no numbers. Check that the right file is named.")
+        if self.head[0] is not table.head[0]:
+            log.info(f"{table.title}: skipped the titles above row {self.head[0].number}.")
         filled = [row.filled() for row in self.head]
         self.columns = range(min(row[0] for row in filled), max(row[-1] for row in filled) + 1)
 
@@ -64,9 +66,7 @@ class Grid:
                     f"{row.filled()[-1] + 1 - columns.start} values, where {len(columns)} are "
                     "needed. Make the rows equally long."
                 )
-            cells = (row.cells + [""] * (columns.stop - len(row.cells)))[
-                columns.start : columns.stop
-            ]
+            cells = row.pick(columns)
             yield row.number, numbers.parse(cells, partial(self._place, row, columns), blank)
 
     def _place(self, row: Row, columns: range, k: int) -> str:
@@ -75,5 +75,8 @@ class Grid:
 
 def _is_title(row: Row, widest: int) -> bool:
     filled = row.filled()
-    is_narrow = len(filled) == 1 or len(filled) < min(widest, 4)
-    return row.label().startswith("#") or (is_narrow and not is_number(row.cells[filled[0]]))
+    # Beside a number, text is more likely a bad value than a title, unless the row is very short.
+    has_number = any(is_number(row.cells[column]) for column in filled[:4])
+    is_narrow = len(filled) == 1 or len(filled) < min(widest / 2 if has_number else widest, 4)
+    is_comment = row.label().split()[:1] == ["#"]
+    return is_comment or (is_narrow and not is_number(row.cells[filled[0]]))

@@ -3,9 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from qdot.arrays import Floats
 from qdot.errors import InputError, listing, unknown
 from qdot.files.cells import Row, folded, text_of
-from qdot.files.numbers import is_number
+from qdot.files.numbers import Numbers, is_number
 from qdot.files.tables import Table, column_letters
 
 _UNIT = re.compile(r" ?[(\[].*[)\]]$")
@@ -73,6 +76,15 @@ class Header:
 
     def place(self, row: int, column: int) -> str:
         return self.table.place(row, column, self.row)
+
+    def finite_values(self, numbers: Numbers, rows: list[Row], column: int) -> Floats:
+        def place(k: int) -> str:
+            return self.place(rows[k].number, column)
+
+        values = numbers.parse([row.at(column) for row in rows], place)
+        for k in np.flatnonzero(np.isinf(values))[:1]:
+            raise InputError(f"{place(k)}: {values[k]} is not finite. Give a finite number.")
+        return values
 
     def sample(self) -> list[Row]:
         """The first rows under the header."""

@@ -71,6 +71,12 @@ def _load_grid(grid: Grid) -> Floats:
                 "finite and at least 0."
             )
         rows.append(row)
+    width = len(grid.columns)
+    if len(rows) == width + 1 > 3 and any((rows[0] == np.arange(width) + k).all() for k in (0, 1)):
+        raise InputError(
+            f"{grid.table.title}, row {grid.head[0].number}: this row could be pixels or the "
+            "numbers of the columns. Delete it if it is a header, or else save the image as .npy."
+        )
     return np.array(rows)
 
 

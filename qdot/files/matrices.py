@@ -66,17 +66,22 @@ def _read_table(
 ) -> Floats:
     header = Header.find(table, *end_headings(file))
     source, target = find_ends(header, file)
+    top, across = _names_on_top(table, sources, targets)
+    is_whole = top is not None and len(across.among(top.cells)) == len(across)
+    # "From" and "To" may also stand above a matrix's names.
+    if top and is_whole and source is not None and is_blank(top.at(source)):
+        source = target = None
+    if (source is None or target is None) and not is_whole:
+        header, source, target = _long_by_content(table, sources, targets) or (
+            header,
+            source,
+            target,
+        )
     if source is not None and target is not None:
         columns = Columns(source, target, _value_column(header, file, heading, source, target))
         return _read_long(header, columns, sources, targets)
-
-    top, across = _names_on_top(table, sources, targets)
-    is_whole = top is not None and len(across.among(top.cells)) == len(across)
-    if not is_whole and (found := _long_by_content(table, sources, targets)):
-        header, source, target = found
-        columns = Columns(source, target, _value_column(header, file, heading, source, target))
-        return _read_long(header, columns, sources, targets)
-    if file.source or file.target or file.value:
+    is_half_long = source != target and not is_whole and top != header.row
+    if is_half_long or file.source or file.target or file.value:
         raise header.lacks("source" if source is None else "target")
     if top is None:
         return _read_headerless(table, sources, targets)
@@ -89,25 +94,25 @@ def _read_table(
 def _names_on_top(table: Table, sources: Names, targets: Names) -> tuple[Row | None, Names]:
     """The header of a matrix with names, if it has one, and the side that it names."""
     best: tuple[Row | None, Names] = None, targets
-    most, is_below_numbers = 0.0, False
+    most, rows_of_numbers = 0.0, 0
     for row in table.head:
         numbers = sum(map(is_number, row.cells))
         # The values of a matrix can equal names such as 1 and 2, but a header is one cell wider.
         is_bare = numbers == len(row.filled()) and (
-            len(row.cells) == len(targets) or (numbers == len(targets) and not is_blank(row.at(0)))
+            len(row.cells) == len(targets) or (numbers <= len(targets) and not is_blank(row.at(0)))
         )
         named = {across: _named(row, across) for across in (targets, sources)}
         if not set(named[targets]) <= set(named[sources]):
             del named[sources]
         for across, cells in named.items():
             if all(map(is_number, cells)):
-                is_header = not (is_bare or is_below_numbers) and 2 * len(cells) >= numbers
+                is_header = not (is_bare or rows_of_numbers) and 2 * len(cells) >= numbers
             else:
                 is_header = len(cells) > 1 or not numbers  # A row of values has one name.
             if is_header and (share := len(across.among(cells)) / len(across)) > most:
                 best, most = (row, across), share
-        is_below_numbers |= numbers > 1
-        if most == 1:
+        rows_of_numbers += numbers > 1
+        if most == 1 or rows_of_numbers > 4:
             break
     return best
 
@@ -202,7 +207,12 @@ def _read_headerless(table: Table, sources: Names, targets: Names) -> Floats:
             _check_shape(table.title, (sum(1 for _ in grid.rows()), shape[1]), shape)
         values[count - 1] = row
     _check_shape(table.title, (count, shape[1]), shape)
-    log.info(f"{table.title} has no names, so it follows the order of the sources and targets.")
+    # Names that are numbers, with one row and one column missing, would look the same.
+    is_doubtful = is_blank(first.at(0)) and len(targets.among(first.cells)) == shape[1] - 1
+    log.log(
+        logging.WARNING if is_doubtful else logging.INFO,
+        f"{table.title} was read without names, in the order of the sources and targets.",
+    )
     return values
 
 

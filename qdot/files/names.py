@@ -23,12 +23,11 @@ class Names:
 
     def find(self, cell: Cell) -> int | None:
         """The index of the site that the cell names."""
-        for text in cell, text_of(cell):
-            if isinstance(text, str):
-                index = self._exact.get(unguarded(text) if self._may_be_guarded else text)
-                if index is not None:
-                    return index
-        return self._loose.get(folded(cell))
+        if isinstance(cell, str) and cell in self._exact and not cell.startswith("'"):
+            return self._exact[cell]
+        text = text_of(cell)
+        index = self._exact.get(unguarded(text) if self._may_be_guarded else text)
+        return self._loose.get(folded(cell)) if index is None else index
 
     def among(self, cells: Iterable[Cell]) -> set[int]:
         """The sites that any of the cells name."""

@@ -32,6 +32,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_SHOWS_NO_MARK = re.compile(r"(?:-?(?:[1-9][0-9]{0,2}[.,][0-9]{3}|[0-9]*+|inf)\0)*+")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -56,12 +57,12 @@ def is_number(cell: Cell) -> bool:
 class Numbers:
     """Parses the numbers of one table, which all have the same decimal mark.
 
-    The study may state the mark. If not, the first of `cells` that can be read in only one way
-    settles it. `separator` is the one between a text file's cells.
+    The study may state the mark. If not, the first cell in `rows` that can be read in only one
+    way settles it. `separator` is the one between a text file's cells.
     """
 
-    def __init__(self, file: File, separator: str | None, cells: Iterable[Cell]) -> None:
-        self._file, self._separator, self._cells = file, separator, cells
+    def __init__(self, file: File, separator: str | None, rows: Iterable[list[Cell]]) -> None:
+        self._file, self._separator, self._rows = file, separator, rows
         self._has_warned = False
 
     def parse(
@@ -78,18 +79,28 @@ class Numbers:
         """The decimal mark, and what shows it."""
         if self._file.decimal:
             return self._file.decimal, "the study sets"
-        for cell in self._cells:
-            if isinstance(cell, str) and not cell.isdigit() and len(found := readings(cell)) == 1:
-                return next(iter(found)), f"{text_of(cell)!r} in the same table has"
+        for row in self._rows:
+            texts = [cell for cell in row if isinstance(cell, str)]
+            if _SHOWS_NO_MARK.fullmatch("\0".join([*texts, ""])):
+                continue
+            for text in texts:
+                if len(found := readings(text)) == 1:
+                    return next(iter(found)), f"{text_of(text)!r} in the same table has"
         return None, ""
 
     def _parse_plain(self, cells: Sequence[str], blank: float | None) -> Floats:
-        """The fast way, for cells without thousands separators. Others raise ValueError."""
+        """The fast way, for the usual spellings. Others raise ValueError."""
         joined = "\0".join(cells)
-        if "_" in joined or ("." in joined and not self._has_decimal_points()):
+        if "_" in joined:
             raise ValueError
-        if "," in joined and self._mark[0] == ",":
-            cells = [cell.replace(",", ".") for cell in cells]
+        if "," in joined or ("." in joined and not self._has_decimal_points()):
+            mark = self._mark[0]
+            if mark is None:
+                raise ValueError
+            thousands = "," if mark == "." else "."
+            if thousands in joined and not all(map(_FORMS[mark].fullmatch, filter(None, cells))):
+                raise ValueError
+            cells = [cell.replace(thousands, "").replace(",", ".") for cell in cells]
         if blank is not None and "" in cells:
             cells = [cell or repr(blank) for cell in cells]
         values = np.fromiter(map(float, cells), np.float64, len(cells))
@@ -99,7 +110,8 @@ class Numbers:
 
     def _has_decimal_points(self) -> bool:
         # Where the comma is the decimal mark, spreadsheets do not separate cells by it.
-        return self._mark[0] == "." or (self._mark[0] is None and self._separator in (",", " "))
+        is_assumed = self._separator in (",", " ") or self._has_warned
+        return self._mark[0] == "." or (self._mark[0] is None and is_assumed)
 
     def _parse_one(
         self, cell: Cell, place: Callable[[int], str], k: int, blank: float | None
@@ -127,7 +139,7 @@ class Numbers:
                 f"{place(k)}: {text!r} is ambiguous. In the study, write {point} if it means "
                 f"{text_of(found['.'])}, or {comma} if it means {text_of(found[','])}."
             )
-        if not self._has_warned and not self._has_decimal_points():
+        if not self._has_decimal_points():
             self._has_warned = True
             log.warning(
                 f"{place(k)}: {text!r} was read with a decimal point. If it means "

@@ -11,7 +11,7 @@ from qdot.errors import InputError, listing, located, unknown
 from qdot.files.images import read_images
 from qdot.files.matrices import read_matrix_between
 from qdot.files.references import Reference
-from qdot.files.sites import read_sites
+from qdot.files.sites import SitesTable
 from qdot.limits import check_routes
 from qdot.specs import Spec
 from qdot.transport.datasets import generate
@@ -39,11 +39,10 @@ def read_problem(table: dict[str, Any], folder: Path) -> Problem:
     """The problem that a study's [problem] table describes. Its paths start from `folder`."""
     spec = ProblemTable(**table)
     sources, targets = _read_sides(spec, folder)
-    check_routes(len(sources), len(targets))
 
     def matrix(key: str, reference: Reference) -> Floats | str:
         with located(key):
-            return _metric(reference, folder) or read_matrix_between(
+            return metric_named(reference, folder) or read_matrix_between(
                 reference, folder, sources, targets, key
             )
 
@@ -70,15 +69,17 @@ def _read_sides(spec: ProblemTable, folder: Path) -> tuple[Sites, Sites]:
         )
     if given == ["sources", "targets"] and spec.sources is not None and spec.targets is not None:
         with located("sources"):
-            sources = read_sites(spec.sources, folder, "source")
+            first = SitesTable(spec.sources, folder, "source")
         with located("targets"):
-            return sources, read_sites(spec.targets, folder, "target")
+            second = SitesTable(spec.targets, folder, "target")
+        check_routes(first.count(), second.count())
+        return first.read(), second.read()
     if given == ["images"] and spec.images is not None:
         if len(spec.images) != 2:
             raise InputError('images must name two files, such as ["first.png", "second.png"].')
         with located("images"):
-            first, second = read_images(spec.images, folder)
-        return first, second
+            sources, targets = read_images(spec.images, folder)
+        return sources, targets
     if given == ["dataset"] and spec.dataset is not None:
         if spec.size is None:
             raise InputError("dataset needs size, the number of points a side. Add size = 100.")
@@ -88,7 +89,7 @@ def _read_sides(spec: ProblemTable, folder: Path) -> tuple[Sites, Sites]:
     raise InputError(f"give either sources and targets, or images, or dataset: {found}.")
 
 
-def _metric(reference: Reference, folder: Path) -> str | None:
+def metric_named(reference: Reference, folder: Path) -> str | None:
     """The metric that the reference names, or None if it names a file."""
     if not isinstance(reference, str):
         return None

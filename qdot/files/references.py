@@ -1,6 +1,7 @@
 """How a study names a file: by its path, or by an inline table that also says how to read it."""
 
 import json
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -47,12 +48,18 @@ def find_file(name: str, folder: Path, most_bytes: int = MAX_FILE_BYTES) -> Path
     """The file `name` in `folder`. Backslashes separate folders on every system."""
     path = folder / name.strip().replace("\\", "/")
     try:
+        # macOS stores an accent in a file's name as a character of its own.
+        decomposed = path.with_name(unicodedata.normalize("NFD", path.name)) if path.name else path
+        if not path.exists() and decomposed.exists():
+            path = decomposed
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         if not path.is_file():
             raise InputError(f"there is no file {path}. {_nearest_file(path)}")
         check_file_size(path, path.stat().st_size, most_bytes)
         path.open("rb").close()
+    except UnicodeError:
+        raise InputError(f"{path} cannot be named in this locale. Use a UTF-8 locale.") from None
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check its permissions, and close it in "

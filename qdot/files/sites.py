@@ -3,18 +3,18 @@
 import logging
 from collections import defaultdict
 from itertools import combinations, islice
-from math import fsum
 from pathlib import Path
 
 import numpy as np
 
 from qdot.arrays import Floats
 from qdot.errors import InputError, listing, located
-from qdot.files.cells import MENTIONS_TOTAL, TOTAL, Row, is_blank, text_of, unguarded
+from qdot.files.cells import Row, is_blank, text_of, unguarded
 from qdot.files.headers import Header, is_units
-from qdot.files.numbers import Numbers, is_number
+from qdot.files.numbers import is_number
 from qdot.files.references import File, Reference
 from qdot.files.tables import open_table
+from qdot.files.totals import without_totals
 from qdot.limits import MAX_SITES, check_sites
 from qdot.transport.sites import Sites
 
@@ -45,43 +45,59 @@ class SitesFile(File):
     lon: str | None = None
 
 
-def read_sites(reference: Reference, folder: Path, side: str) -> Sites:
-    """The sites of one `side`, "source" or "target"."""
-    file = SitesFile.of(reference)
-    table = open_table(file, folder)
-    masses = ("mass",), _MASSES[side], ("supply", "demand")
-    stated_names = [file.name] if isinstance(file.name, str) else file.name or []
-    header = Header.find(
-        table,
-        [file.mass] if file.mass else [heading for group in masses for heading in group],
-        stated_names or ["name"],
-        *([getattr(file, key) or usual[0], *usual] for key, usual in _POSITIONS.items()),
-    )
-    mass_column = header.column("mass", file.mass, *masses)
-    if mass_column is None:
-        raise header.lacks("mass")
-    positions = _position_columns(header, file, mass_column)
-    numeric = [mass_column, *positions.values()]
-    name_columns = _name_columns(header, stated_names, side, numeric)
+class SitesTable:
+    """The table of one `side`, "source" or "target". Its rows can be counted before it is read."""
 
-    rows = list(islice(table.body(header.row), MAX_SITES + 1))
-    with located(table.title):
-        check_sites(len(rows), "rows")
-    if rows and name_columns and is_units(rows[0], name_columns):
-        log.info(f"{table.title}, row {rows.pop(0).number}: skipped a row of units.")
-    numbers = table.numbers(numeric, header.row.number)
-    rows, mass = _without_totals(header, numbers, rows, name_columns, mass_column)
-    if not rows:
-        raise InputError(f"{table.title} has no rows under its header. Add a row for each {side}.")
+    def __init__(self, reference: Reference, folder: Path, side: str) -> None:
+        file = SitesFile.of(reference)
+        self._table, self._side = open_table(file, folder), side
+        masses = ("mass",), _MASSES[side], ("supply", "demand")
+        names = [file.name] if isinstance(file.name, str) else file.name or []
+        self._header = header = Header.find(
+            self._table,
+            [file.mass] if file.mass else [heading for group in masses for heading in group],
+            names or ["name"],
+            *([getattr(file, key) or usual[0], *usual] for key, usual in _POSITIONS.items()),
+        )
+        mass = header.column("mass", file.mass, *masses)
+        if mass is None:
+            raise header.lacks("mass")
+        self._mass, self._positions = mass, _position_columns(header, file, mass)
+        self._numeric = [mass, *self._positions.values()]
+        self._names = _name_columns(header, names, side, self._numeric)
 
-    def coordinates(*keys: str) -> Floats | None:
-        columns = [_values(header, numbers, rows, positions[k]) for k in keys if k in positions]
-        return np.column_stack(columns) if columns else None
+    def count(self) -> int:
+        count = sum(1 for _ in islice(self._table.rows(self._header.row.number), MAX_SITES + 1))
+        with located(self._table.title):
+            check_sites(count, "rows")
+        return count
 
-    names = _names(header, rows, name_columns, numeric) if name_columns else None
-    points, lat_lon = coordinates("x", "y", "z"), coordinates("lat", "lon")
-    with located(table.title):
-        return Sites(mass, names=names, points=points, lat_lon=lat_lon)
+    def read(self) -> Sites:
+        header, title = self._header, self._table.title
+        rows = list(self._table.body(header.row))
+        if rows and self._names and is_units(rows[0], self._names):
+            log.info(f"{title}, row {rows.pop(0).number}: skipped a row of units.")
+        numbers = self._table.numbers(self._numeric, header.row.number)
+        rows, mass = without_totals(header, numbers, rows, self._names, self._mass)
+        if not rows:
+            raise InputError(
+                f"{title} has no rows under its header. Add one for each {self._side}."
+            )
+
+        def coordinates(*keys: str) -> Floats | None:
+            columns = [self._positions[key] for key in keys if key in self._positions]
+            values = [header.finite_values(numbers, rows, column) for column in columns]
+            return np.column_stack(values) if values else None
+
+        for k in np.flatnonzero(mass < 0)[:1]:
+            raise InputError(
+                f"{header.place(rows[k].number, self._mass)}: the mass {mass[k]:g} is negative. "
+                "Make it at least 0, or delete the row."
+            )
+        names = _names(header, rows, self._names, self._numeric) if self._names else None
+        points, lat_lon = coordinates("x", "y", "z"), coordinates("lat", "lon")
+        with located(title):
+            return Sites(mass, names=names, points=points, lat_lon=lat_lon)
 
 
 def _position_columns(header: Header, file: SitesFile, mass_column: int) -> dict[str, int]:
@@ -91,11 +107,16 @@ def _position_columns(header: Header, file: SitesFile, mass_column: int) -> dict
         if (column := header.column(key, getattr(file, key), usual)) not in (None, mass_column)
         and column is not None
     }
-    if "x" not in found and "y" not in found and file.z is None:
-        found.pop("z", None)  # An altitude beside lat and lon.
+    for key, column in list(found.items()):
+        if getattr(file, key) is None and all(is_blank(row.at(column)) for row in header.sample()):
+            log.warning(f"{header.place(header.row.number, column)}: skipped, as it is empty.")
+            del found[key]
     for key, needed in ("y", "x"), ("z", "y"), ("lat", "lon"), ("lon", "lat"):
         if key in found and needed not in found:
-            raise header.lacks(needed)
+            if getattr(file, key) is not None:
+                raise header.lacks(needed)
+            place = header.place(header.row.number, found.pop(key))
+            log.warning(f"{place}: skipped, as there is no {needed} column.")
     return found
 
 
@@ -113,73 +134,6 @@ def _name_columns(header: Header, stated: list[str], side: str, numeric: list[in
     for column in columns:
         log.info(f"{header.place(header.row.number, column)}: took this column for the names.")
     return columns
-
-
-def _values(header: Header, numbers: Numbers, rows: list[Row], column: int) -> Floats:
-    def place(k: int) -> str:
-        return header.place(rows[k].number, column)
-
-    values = numbers.parse([row.at(column) for row in rows], place)
-    for k in np.flatnonzero(np.isinf(values))[:1]:
-        raise InputError(f"{place(k)}: {values[k]} is not finite. Give a finite number.")
-    return values
-
-
-def _without_totals(
-    header: Header, numbers: Numbers, rows: list[Row], name_columns: list[int], mass_column: int
-) -> tuple[list[Row], Floats]:
-    """The rows that are sites, and their masses.
-
-    A site may be called Total, so a total must also add up: to the rows since the last total, or
-    to all the others.
-    """
-
-    def label(row: Row) -> str:
-        return (text_of(row.at(name_columns[0])) if name_columns else "") or row.label()
-
-    def skip(row: Row) -> None:
-        log.warning(f"{header.table.title}, row {row.number}: skipped the total {label(row)!r}.")
-
-    def is_empty_total(row: Row) -> bool:
-        return bool(TOTAL.fullmatch(label(row))) and not is_number(row.at(mass_column))
-
-    for row in filter(is_empty_total, rows):
-        skip(row)
-    rows = [row for row in rows if not is_empty_total(row)]
-    mass = _values(header, numbers, rows, mass_column)
-    for k in np.flatnonzero(mass < 0)[:1]:
-        raise InputError(
-            f"{header.place(rows[k].number, mass_column)}: the mass {mass[k]:g} is negative. "
-            "Make it at least 0, or delete the row."
-        )
-    keep, start = np.ones(len(rows), bool), 0
-    for k, row in enumerate(rows):
-        is_called_total = TOTAL.fullmatch(label(row))
-        is_unnamed = name_columns and all(is_blank(row.at(column)) for column in name_columns)
-        if not (is_called_total or is_unnamed or MENTIONS_TOTAL.search(label(row))):
-            continue
-        parts = [mass[start:k], mass[:k][keep[:k]]] if k else [mass[1:]]
-        fewest = 1 if is_called_total else 2
-        if any(len(part) >= fewest and _adds_up(part, mass[k]) for part in parts):
-            keep[k], start = False, k + 1
-            skip(row)
-        elif is_called_total and k == len(rows) - 1 and k:
-            raise InputError(
-                f"{header.place(row.number, mass_column)}: the row {label(row)!r} has "
-                f"{mass[k]:.12g}, but the rows above add up to {fsum(parts[-1]):.12g}. Correct or "
-                "delete it if it is a total, and rename it if it is not."
-            )
-        elif is_called_total:
-            log.warning(
-                f"{header.table.title}, row {row.number}: kept {label(row)!r}, as its mass is not "
-                "the sum of other rows. Delete the row if it is a total."
-            )
-    return [row for row, kept in zip(rows, keep, strict=True) if kept], mass[keep]
-
-
-def _adds_up(parts: Floats, total: float) -> bool:
-    # A spreadsheet saves each number as it is shown, so the rounding errors add up too.
-    return bool(abs(parts.sum() - total) <= 2e-3 * total)
 
 
 def _names(header: Header, rows: list[Row], columns: list[int], numeric: list[int]) -> list[str]:

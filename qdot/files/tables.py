@@ -47,8 +47,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int], after: int = 0) -> Numbers:
         """A parser for these columns, below row `after`."""
-        cells = (row.at(column) for row in self.rows(after) for column in columns)
-        return Numbers(self.file, self.separator, cells)
+        return Numbers(self.file, self.separator, (row.pick(columns) for row in self.rows(after)))
 
     def place(self, row: int, column: int, header: Row | None = None) -> str:
         heading = text_of(header.at(column)) if header else ""

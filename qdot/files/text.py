@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from qdot.errors import InputError
 
@@ -22,6 +23,13 @@ _MARKS = {
 }
 
 
+class _Fit(NamedTuple):
+    """The share of a file's special words that look right in a code page, and how many they are."""
+
+    share: float
+    words: int
+
+
 def _cased(letters: str) -> str:
     """A pattern for words of these letters in lower case, in capitals, or like McÉwan."""
     capitals = "".join(letter.upper() for letter in letters if len(letter.upper()) == 1)
@@ -35,7 +43,7 @@ def _latin(accented: str) -> str:
 # What a word looks like in each Windows code page. Statistical detectors need running text,
 # and a table has only a few names. Of Latin pages that fit equally well, the first is taken.
 _LATIN = {
-    "cp1252": _latin("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœšž"),
+    "cp1252": _latin("àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿðþßœšž"),
     "cp1250": _latin("áâăäąćçčďđéęëěíîĺľłńňóôőöŕřśşšţťúůűüýźżžß"),
     "cp1254": _latin("âçğ\N{LATIN SMALL LETTER DOTLESS I}İîöşûü"),
 }
@@ -46,17 +54,23 @@ _WORDS = _LATIN | {
     "[\u03ac-\u03af\u03b1-\u03c1\u03c3-\u03ce]+\u03c2?|[\u0391-\u03a9]+",
     "cp1255": "[\u05d0-\u05ea]+",
     "cp1256": "[\u0621-\u064a]+",
-    "cp932": "[A-Za-z]*[\u3005\u3041-\u30ff\u4e00-\u9fff]+[A-Za-z]*",
-    "gbk": "[A-Za-z]*[\u4e00-\u9fff]+[A-Za-z]*",
-    "cp949": "[A-Za-z]*[\uac00-\ud7a3]+[A-Za-z]*",
-    "cp950": "[A-Za-z]*[\u4e00-\u9fff]+[A-Za-z]*",
+    "cp932": "[\u3005\u3041-\u30ff\u4e00-\u9fff]",
+    "gbk": "[\u4e00-\u9fff]",
+    "cp949": "[\uac00-\ud7a3]",
+    "cp950": "[\u4e00-\u9fff]",
 }
 # Almost any two bytes are some character in these pages. Everyday ones lie in a narrow range.
 _EVERYDAY = {
-    "cp932": rb"(?:[\x81-\x83\x88-\x98].|[A-Za-z])+",
-    "gbk": rb"(?:[\xb0-\xd7][\xa1-\xfe]|[A-Za-z])+",
-    "cp949": rb"(?:[\xb0-\xc8][\xa1-\xfe]|[A-Za-z])+",
-    "cp950": rb"(?:[\xa4-\xc6].|[A-Za-z])+",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "gbk": rb"[\xb0-\xd7][\xa1-\xfe]",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "cp950": rb"[\xa4-\xc6].",
+}
+# The special letters of single languages, which tell the Latin pages apart.
+_ALPHABETS = {
+    "cp1252": ("àâæçéèêëîïôœùûüÿäöß", "áéíñóúüçãõâêôà", "àèéìòù", "åäæøöüé"),
+    "cp1250": ("áäčďéěíľňóôřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+    "cp1254": ("âçğ\N{LATIN SMALL LETTER DOTLESS I}îöşûü",),
 }
 _BETWEEN_WORDS = re.compile(
     r"[\x00-@\[-`{-\x7f\xa0«»°²µ·€§©®ºª№\xd7\u2013\u2014\u2018\u2019\u201c-\u201e…\u3000-\u3002\uff01-\uff20]+"
@@ -117,12 +131,7 @@ def _guess_code_page(path: Path, line: int, cure: Callable[[str], str]) -> str:
     as_utf8 = [field.decode("utf-8", "replace") for field in sample]
     sound = sum(len(re.findall("[^\0-\x7f\ufffd]", field)) for field in as_utf8)
     fits = {page: _fit(sample, page) for page in _WORDS}
-    best = [page for page, fit in fits.items() if fit == max(fits.values()) and fit >= 0.7]
-    if best and best[0] in _LATIN:
-        best = best[:1]
-    elif "cp949" in best and len(set(b"".join(sample).decode("cp949"))) >= 12:
-        # Korean always reads as Chinese too, but this much Chinese never reads as Korean.
-        best = ["cp949"]
+    best = _best_pages(sample, fits)
     if sound > sum(field.count("\ufffd") for field in as_utf8) or (
         sound and set(best) <= set(_LATIN) and any("\ufffd" not in field for field in as_utf8)
     ):
@@ -137,8 +146,9 @@ def _guess_code_page(path: Path, line: int, cure: Callable[[str], str]) -> str:
             f"{example}. If that is wrong: {cure('...')}"
         )
         return best[0]
-    likely = best or sorted(fits, key=lambda page: -fits[page])[:3]
-    readings = " or ".join(f"{sample[0].decode(page, 'replace')!r} in {page}" for page in likely)
+    likely = best or sorted(fits, key=lambda page: -fits[page].share)[:3]
+    shown = max(sample, key=lambda field: len({field.decode(page, "replace") for page in likely}))
+    readings = " or ".join(f"{shown.decode(page, 'replace')!r} in {page}" for page in likely)
     raise InputError(
         f"{path}, line {line}: the file is not UTF-8, and its encoding is unclear: it could say "
         f"{readings}. {cure(likely[0])}"
@@ -157,17 +167,47 @@ def _special_fields(path: Path) -> list[bytes]:
     return list(fields)[:1000]
 
 
-def _fit(sample: list[bytes], page: str) -> float:
-    """The share of the special words that look like words when decoded in this code page."""
+def _fit(sample: list[bytes], page: str) -> _Fit:
     try:
         text = b" ".join(sample).decode(page)
     except UnicodeDecodeError:
-        return -1
-    words = [word for word in _BETWEEN_WORDS.split(text) if not word.isascii()]
+        return _Fit(-1, 1)
+    words = {word for word in _BETWEEN_WORDS.split(text) if not word.isascii()}
+    if page in _EVERYDAY:
+        words = {letter for word in words for letter in word if not letter.isascii()}
     fitting = [
         word
         for word in words
         if re.fullmatch(_WORDS[page], word)
         and re.fullmatch(_EVERYDAY.get(page, b".*"), word.encode(page), re.DOTALL)
     ]
-    return len(fitting) / len(words) if words else 1
+    return _Fit(len(fitting) / len(words), len(words)) if words else _Fit(1, 1)
+
+
+def _best_pages(sample: list[bytes], fits: dict[str, _Fit]) -> list[str]:
+    """The code page that fits best, and those that are too close to rule out."""
+    page = max(fits, key=lambda page: fits[page].share)
+    if fits[page].share < 0.7:
+        return []
+    # Korean always reads as Chinese too, but this much Chinese never reads as Korean.
+    if fits["cp949"].share == 1 and fits["cp949"].words >= 12:
+        return ["cp949"]
+    if page in _LATIN:
+        return _latin_pages(
+            b" ".join(sample), [p for p in _LATIN if fits[p].share == fits[page].share]
+        )
+    # One or two rare characters do not rule a page out.
+    least = max(fits[page].share - (2 / fits[page].words if page in _EVERYDAY else 0), 0.5)
+    return [page for page, fit in fits.items() if fit.share >= least]
+
+
+def _latin_pages(sample: bytes, pages: list[str]) -> list[str]:
+    """The first page, and any other that differs from it and alone gives one language."""
+    letters = {
+        page: {c.lower()[0] for c in sample.decode(page) if c.isalpha() and not c.isascii()} - {"i"}
+        for page in pages
+    }
+    sound = [p for p in pages if any(letters[p] <= set(alphabet) for alphabet in _ALPHABETS[p])]
+    if pages[0] in sound:
+        return pages[:1]
+    return pages[:1] + [page for page in sound if len(letters[page] - letters[pages[0]]) > 1]

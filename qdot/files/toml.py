@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ _GENERAL_CURE = (
 def read_toml(path: Path) -> dict[str, Any]:
     path = find_file(str(path), Path(), MAX_STUDY_BYTES)
     encoding = find_encoding(path, None, lambda _: "Save the file as UTF-8.")
-    text = path.read_text(encoding)
+    text = unicodedata.normalize("NFC", path.read_text(encoding))
     try:
         return tomllib.loads(_TOKENS.sub(_mended, text))
     except tomllib.TOMLDecodeError as error:

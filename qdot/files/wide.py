@@ -21,6 +21,11 @@ def read_wide(table: Table, header: Row, down: Names, across: Names) -> Floats:
     if _lacks_corner(table, header, below, across):
         header = Row(header.number, ["", *header.cells])
     side = _side_column(header, below, down, across)
+    if across.find(header.at(side)) is not None and not down.among(r.at(side) for r in below):
+        raise InputError(
+            f"{table.title}, row {header.number}: the {across.side}s stand across the top, but no "
+            f"column names the {down.side}s. Add one, with names such as {down.names[0]!r}."
+        )
     top = _Matches(table, across, "column")
     for column in header.filled():
         if column != side:
@@ -38,12 +43,11 @@ def read_wide(table: Table, header: Row, down: Names, across: Names) -> Floats:
                 f"{table.place(row.number, len(row.cells), header)}: the row ends before this "
                 "column. Complete it, with inf for a forbidden route."
             )
-        cells = row.cells + [""] * (width - len(row.cells))
 
         def place(k: int, number: int = row.number) -> str:
             return table.place(number, columns[k], header)
 
-        values[index] = numbers.parse([cells[column] for column in columns], place, inf)
+        values[index] = numbers.parse(row.pick(columns), place, inf)
     left.complete(f"column {column_letters(side)}")
     return values
 
@@ -60,7 +64,8 @@ def _lacks_corner(table: Table, header: Row, below: list[Row], across: Names) ->
 
 def _side_column(header: Row, below: list[Row], down: Names, across: Names) -> int:
     """The column of row names. Values can look like names, so headed columns come last."""
-    headed = [across.find(cell) for cell in header.cells]
+    width = max(len(row.cells) for row in [header, *below])
+    headed = [across.find(header.at(column)) for column in range(width)]
     spare = [c for c, index in enumerate(headed) if index is None][:20]
     is_corner = headed[0] is not None and headed[0] in headed[1:]
     return max(

@@ -49,7 +49,7 @@ def sheet_rows(path: Path, name: str) -> Iterator[Row]:
 def _cells(book: Any, name: str) -> Iterator[Any]:
     # Some programs record a sheet's extent wrongly, which would cut it short.
     book[name].reset_dimensions()
-    return iter(book[name].iter_rows())
+    yield from book[name].iter_rows()
 
 
 def _content(cell: Any) -> Cell:
