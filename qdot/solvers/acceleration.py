@@ -7,21 +7,24 @@ from qdot.arrays import Floats
 from qdot.compiling import kernel
 from qdot.solvers.progress import Progress
 
-STAGE_RATIO = 4.0
-STAGE_TOLERANCE = 1e-3
+# Scaling converges in a few iterations where epsilon is this fraction of the costs' spread.
+EASY_EPSILON = 1 / 16
+# A small imbalance gets dearer to mend as epsilon falls, so each stage must leave less of it.
+FIRST_GOAL, LEAST_GOAL = 1e-3, 1e-6
 LARGEST_RELAXATION = 1.995
 
 
 def stages(first: float, last: float, progress: Progress) -> Iterator[tuple[float, float]]:
-    """Falling values of epsilon, each with the error at which to move on.
+    """Values of epsilon, each a quarter of the last, with the error at which to move on.
 
-    The last is always given, so that even a solve cut short returns a plan of the right form.
+    `last` is always given, so that even a solve cut short returns a plan of the right form.
     """
-    count = math.floor((math.log(max(first, last)) - math.log(last)) / math.log(STAGE_RATIO))
-    for power in range(count, 0, -1):
+    count = math.floor((math.log2(max(first, last)) - math.log2(last)) / 2)
+    for stage in range(count):
         if progress.spent:
             break
-        yield math.ldexp(last, 2 * power), max(STAGE_TOLERANCE, progress.goal)
+        goal = max(math.ldexp(FIRST_GOAL, -stage), LEAST_GOAL, progress.goal)
+        yield math.ldexp(last, 2 * (count - stage)), goal
     yield last, progress.goal
 
 

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdot.arrays import Floats
-from qdot.compiling import REORDER_SUMS, kernel
+from qdot.compiling import kernel
 from qdot.solvers.balanced import Balanced
 from qdot.solvers.progress import Progress
 from qdot.solvers.scales import LEAST_COST, typical
+from qdot.solvers.simplex import least_sum
 from qdot.solvers.solution import Solution
+from qdot.solvers.sums import distance, dot, total
 from qdot.transport.problem import Problem
 
 WORK_PER_ROUTE = 8
@@ -92,98 +94,82 @@ def _solve(
     return task.solution(plan, progress, (f + least_f, g + least_g), optimal)
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _iterate_primal(state: State, rho: float, step_size: float, errors: Floats) -> None:
     """The multiplier is that of "the copies agree", plus the cost: a price for each route."""
-    cost, a, b, plan, price, f, g, rows, columns = state
-    n, m = cost.shape
-    x, y, received = np.empty(n), np.empty(m), np.empty(m)
+    cost, a, b, plan, prices, f, g, rows, columns = state
+    (n, m), per_rho, step = cost.shape, 1 / rho, step_size * rho
+    y, summed, received = np.empty(m), np.empty(m), np.empty(m)
     for iteration in range(len(errors)):
-        # The free copy is plan - price / rho + x[i] + y[j]. Its own sums fix x and y.
-        sum_x = sum_y = total = 0.0
-        for i in range(n):
-            x[i] = f[i] / rho + a[i]
-            sum_x, total = sum_x + x[i], total + rows[i]
+        # The free copy is plan - prices / rho + x[i] + y[j], where its own sums fix x and y.
+        sum_x, sum_y = total(f) / rho + total(a), total(g) / rho + total(b)
+        moved = (total(rows) + m * sum_x + n * sum_y) / (n + m + 1)
         for j in range(m):
             y[j] = g[j] / rho + b[j]
-            sum_y += y[j]
-        total = (total + m * sum_x + n * sum_y) / (n + m + 1)
-        for j in range(m):
-            free_sum = (columns[j] + n * y[j] + sum_x - total) / (n + 1)
+            free_sum = (columns[j] + n * y[j] + sum_x - moved) / (n + 1)
             y[j] -= free_sum
-            g[j] += step_size * rho * (b[j] - free_sum)
+            g[j] += step * (b[j] - free_sum)
             columns[j] = received[j] = 0.0
         error = 0.0
         for i in range(n):
-            free_sum = (rows[i] + m * x[i] + sum_y - total) / (m + 1)
-            f[i] += step_size * rho * (a[i] - free_sum)
-            shift, row, sent = x[i] - free_sum, 0.0, 0.0
+            x = f[i] / rho + a[i]
+            free_sum = (rows[i] + m * x + sum_y - moved) / (m + 1)
+            x -= free_sum
+            f[i] += step * (a[i] - free_sum)
             for j in range(m):
-                free = plan[i, j] - price[i, j] / rho + shift + y[j]
-                mass = max(free + (price[i, j] - cost[i, j]) / rho, 0.0)
-                new_price = price[i, j] + step_size * rho * (free - mass)
-                plan[i, j], price[i, j] = mass, new_price
-                row, sent = row + (mass - new_price / rho), sent + mass
-                columns[j] += mass - new_price / rho
-                received[j] += mass
-            rows[i] = row
-            error += abs(sent - a[i])
-        for j in range(m):
-            error += abs(received[j] - b[j])
-        errors[iteration] = error
+                free = plan[i, j] - prices[i, j] * per_rho + x + y[j]
+                mass = max(free + (prices[i, j] - cost[i, j]) * per_rho, 0.0)
+                price = prices[i, j] + step * (free - mass)
+                plan[i, j], prices[i, j], summed[j] = mass, price, mass - price * per_rho
+            error += _gather(state, i, summed, received)
+        errors[iteration] = error + distance(received, b)
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _iterate_dual(state: State, rho: float, step_size: float, errors: Floats) -> None:
     """The plan is what the multiplier would be after a step of size 1, which is never negative."""
-    cost, a, b, plan, flow, f, g, rows, columns = state
-    n, m = cost.shape
-    received = np.empty(m)
+    cost, a, b, plan, flows, f, g, rows, columns = state
+    (n, m), per_rho = cost.shape, 1 / rho
+    summed, received = np.empty(m), np.empty(m)
     for iteration in range(len(errors)):
-        sum_f = sum_g = error = 0.0
-        for j in range(m):
-            sum_g += g[j]
+        sum_g = total(g)
         for i in range(n):
             f[i] = (a[i] / rho + rows[i] - sum_g) / m
-            sum_f += f[i]
+        sum_f, error = total(f), 0.0
         for j in range(m):
             g[j] = (b[j] / rho + columns[j] - sum_f) / n
             columns[j] = received[j] = 0.0
         for i in range(n):
-            potential, row, sent = f[i], 0.0, 0.0
+            potential = f[i]
             for j in range(m):
-                mass = max(flow[i, j] + rho * (potential + g[j] - cost[i, j]), 0.0)
-                # The cost less the constraint's slack.
-                price = potential + g[j] + (flow[i, j] - mass) / rho
-                new_flow = _flush(flow[i, j] + step_size * (mass - flow[i, j]))
-                plan[i, j], flow[i, j] = mass, new_flow
-                row, sent = row + (price - new_flow / rho), sent + mass
-                columns[j] += price - new_flow / rho
-                received[j] += mass
-            rows[i] = row
-            error += abs(sent - a[i])
-        for j in range(m):
-            error += abs(received[j] - b[j])
-        errors[iteration] = error
+                mass = max(flows[i, j] + rho * (potential + g[j] - cost[i, j]), 0.0)
+                cost_less_slack = potential + g[j] + (flows[i, j] - mass) * per_rho
+                flow = flows[i, j] + step_size * (mass - flows[i, j])
+                # An unused route's flow would decay for ever, and subnormal numbers are slow.
+                flow = flow if abs(flow) > 1e-100 else 0.0
+                plan[i, j], flows[i, j], summed[j] = mass, flow, cost_less_slack - flow * per_rho
+            error += _gather(state, i, summed, received)
+        errors[iteration] = error + distance(received, b)
 
 
 @kernel(inline="always")
-def _flush(flow: float) -> float:
-    """An unused route's flow decays for ever, and subnormal numbers are slow."""
-    return flow if abs(flow) > 1e-100 else 0.0
+def _gather(state: State, source: int, summed: Floats, received: Floats) -> float:
+    """Add one row to the sums. Returns the mass by which its source is missed."""
+    sent = state.plan[source]
+    state.rows[source] = total(summed)
+    for j in range(len(sent)):
+        state.columns[j] += summed[j]
+        received[j] += sent[j]
+    return float(abs(total(sent) - state.a[source]))
 
 
 @kernel
 def _value_and_bound(state: State) -> tuple[float, float]:
     """What the plan costs, and what the targets' potentials prove that any plan does."""
     cost, a, b, plan, _, _, g, _, _ = state
-    value = bound = 0.0
+    value, bound, minus_g = 0.0, dot(b, g), -g
     for i in range(len(a)):
-        least = np.inf
+        bound += a[i] * least_sum(cost[i], minus_g)
         for j in range(len(b)):
-            least = min(least, cost[i, j] - g[j])
             value += plan[i, j] * cost[i, j] if plan[i, j] > 0 else 0.0
-        bound += a[i] * least
-    for j in range(len(b)):
-        bound += b[j] * g[j]
     return value, bound

@@ -11,12 +11,12 @@ import numpy as np
 
 from qdot.arrays import Floats
 from qdot.compiling import REORDER_SUMS, kernel
-from qdot.solvers.acceleration import Relaxation, overshoot, stages
+from qdot.solvers.acceleration import EASY_EPSILON, Relaxation, overshoot, stages
 from qdot.solvers.balanced import Balanced
 from qdot.solvers.gibbs import LEAST_MASS
 from qdot.solvers.progress import EXP_WORK, Progress
 from qdot.solvers.simplex import least_sum
-from qdot.solvers.sinkhorn import EASY_EPSILON, sinkhorn
+from qdot.solvers.sinkhorn import sinkhorn
 from qdot.solvers.solution import Solution
 from qdot.transport.problem import Problem
 
@@ -130,7 +130,7 @@ def _project(
     return before, after, passes
 
 
-@kernel(fastmath=REORDER_SUMS - {"reassoc"})
+@kernel(fastmath=False)
 def _excess(cost: float, g: float, level: float, slope: float) -> float:
     """Kept from being reordered, as it is a small difference of large numbers."""
     return slope * (level - (cost - g))

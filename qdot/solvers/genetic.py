@@ -3,12 +3,13 @@
 import numpy as np
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import REORDER_SUMS, kernel
+from qdot.compiling import kernel
 from qdot.limits import check_memory
 from qdot.solvers.balanced import Balanced
 from qdot.solvers.progress import Progress
-from qdot.solvers.scales import LEAST_COST, typical
+from qdot.solvers.scales import LEAST_COST, cost_scale
 from qdot.solvers.solution import Solution
+from qdot.solvers.sums import dot
 from qdot.transport.problem import Problem
 
 
@@ -33,7 +34,7 @@ def genetic(
     check_memory(needed, f"a family of {family:,} plans", "Lower family or perturbations.")
     vertex = task.network.solve(cost)
     optimum = (vertex.flows * cost.flat[vertex.routes]).sum() / task.mass
-    yardstick = max(optimum, LEAST_COST * typical(cost, 0.0))
+    yardstick = max(optimum, LEAST_COST * cost_scale(problem))
 
     parents = np.tile(np.outer(task.a, task.b), (family, 1, 1))
     children, costs = np.empty(parents.shape), np.zeros(family)
@@ -49,7 +50,7 @@ def genetic(
     return task.solution(best, progress, optimal=excess <= progress.tolerance)
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _breed(
     cost: Floats,
     parents: Floats,
@@ -70,10 +71,7 @@ def _breed(
                 for j in range(m):
                     child[i, j] = (first[i, j] + second[i, j]) / 2
             _perturb(child, corners[person, mate], shares[person, mate])
-            total = 0.0
-            for i in range(n):
-                for j in range(m):
-                    total += child[i, j] * cost[i, j]
+            total = dot(child.ravel(), cost.ravel())
             if total < costs[dearest]:
                 costs[dearest] = total
                 for i in range(n):

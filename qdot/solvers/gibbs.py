@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from qdot.arrays import Floats
-from qdot.compiling import REORDER_SUMS, kernel
+from qdot.compiling import kernel
 from qdot.solvers.progress import EXP_WORK, Progress
+from qdot.solvers.simplex import least_sum
+from qdot.solvers.sums import dot
 
 # Masses, as fractions of the total, are raised to this. No tolerance can see the difference.
 LEAST_MASS = 1e-30
@@ -59,12 +61,11 @@ def _fill(cost: Floats, epsilon: float, f: Floats, g: Floats, v: Floats, matrix:
     What that adds to g is taken out of v. Returns the number of exponentials taken.
     """
     n, m = cost.shape
-    rise = np.full(m, np.inf)
+    rise, minus_g = np.empty(m), np.empty(m)
+    for j in range(m):
+        rise[j], minus_g[j] = np.inf, -g[j]
     for i in range(n):
-        least = np.inf
-        for j in range(m):
-            least = min(least, cost[i, j] - g[j])
-        f[i] = least
+        f[i] = least = least_sum(cost[i], minus_g)
         for j in range(m):
             matrix[i, j] = cost[i, j] - g[j] - least
             rise[j] = min(rise[j], matrix[i, j])
@@ -82,14 +83,11 @@ def _fill(cost: Floats, epsilon: float, f: Floats, g: Floats, v: Floats, matrix:
     return taken
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _fit_sources(matrix: Floats, a: Floats, u: Floats, v: Floats, column_sums: Floats) -> None:
     column_sums.fill(0.0)
     for i in range(len(u)):
-        total = 0.0
-        for j in range(len(v)):
-            total += matrix[i, j] * v[j]
-        u[i] = scaling = a[i] / total
+        u[i] = scaling = a[i] / dot(matrix[i], v)
         for j in range(len(v)):
             column_sums[j] += scaling * matrix[i, j]
 

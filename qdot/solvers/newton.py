@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from qdot.arrays import Floats
-from qdot.compiling import REORDER_SUMS, kernel
+from qdot.compiling import kernel
+from qdot.solvers.entropic import solve_entropic
 from qdot.solvers.gibbs import LARGEST_SCALING, Gibbs
-from qdot.solvers.progress import Progress
-from qdot.solvers.sinkhorn import solve_entropic
+from qdot.solvers.progress import UNLIMITED, Progress
 from qdot.solvers.solution import Solution
+from qdot.solvers.sums import dot
 from qdot.transport.problem import Problem
 
 # The most that one step may change the logarithm of a scaling.
@@ -23,25 +24,40 @@ def newton_primal(
     problem: Problem, progress: Progress, *, cg_iterations: int, **settings: Any
 ) -> Solution:
     """Minimise cost + epsilon * sum(P log P). Each step rescales the plan itself."""
-    return solve_entropic(problem, progress, partial(_fit, True, cg_iterations), **settings)
+    fit = partial(newton_fit, cg_iterations=cg_iterations, primal=True)
+    return solve_entropic(problem, progress, fit, **settings)
 
 
 def newton_dual(
     problem: Problem, progress: Progress, *, cg_iterations: int, **settings: Any
 ) -> Solution:
     """Minimise cost + epsilon * sum(P log P). Each step moves the potentials; the kernel stays."""
-    return solve_entropic(problem, progress, partial(_fit, False, cg_iterations), **settings)
+    fit = partial(newton_fit, cg_iterations=cg_iterations)
+    return solve_entropic(problem, progress, fit, **settings)
 
 
-def _fit(primal: bool, cg_iterations: int, gibbs: Gibbs, goal: float, progress: Progress) -> None:
-    """A vector here has one entry a source, then one a target."""
+def newton_fit(
+    gibbs: Gibbs,
+    goal: float,
+    progress: Progress,
+    cg_iterations: int,
+    *,
+    primal: bool = False,
+    most_steps: int = UNLIMITED,
+) -> bool:
+    """Step until the error is within the goal, and say whether it is.
+
+    A vector here has one entry a source, then one a target.
+    """
     n, work_each = len(gibbs.a), 2 * gibbs.cost.size + 10 * sum(gibbs.cost.shape)
     masses = np.concatenate([gibbs.a, gibbs.b])
     sums, drift = _marginals(gibbs), 0.0
     error = np.abs(masses - sums).sum()
-    while error > goal and not progress.spent:
+    for _ in range(most_steps):
+        if error <= goal or progress.spent:
+            break
         steps = progress.affordable(work_each, cg_iterations)
-        step, products = _direction(gibbs, sums, masses, max(error, goal), steps)
+        step, products = _direction(gibbs, sums, masses, error, steps)
         length, trials = _line_search(gibbs, sums, masses, step)
         gibbs.u *= np.exp(length * step[:n])
         gibbs.v *= np.exp(length * step[n:])
@@ -55,7 +71,8 @@ def _fit(primal: bool, cg_iterations: int, gibbs: Gibbs, goal: float, progress: 
         error = np.abs(masses - sums).sum()
         progress.record(np.array([error]), (products + trials + 1 + primal) * work_each)
         if not length:
-            return
+            break
+    return bool(error <= goal)
 
 
 def _direction(
@@ -66,7 +83,7 @@ def _direction(
     The Jacobian is singular along (1, -1), and nearly so wherever the plan falls into parts. Its
     diagonal is therefore raised, by an amount that vanishes with the error.
     """
-    diagonal = np.maximum(sums, masses) * (1 + max(0.01 * error, 1e-13))
+    diagonal = np.maximum(sums, masses / 2) * (1 + max(0.01 * error, 1e-13))
     residual = masses - sums
     x, heading = np.zeros(len(sums)), residual / diagonal
     size = (residual * heading).sum()
@@ -113,11 +130,9 @@ def _across(gibbs: Gibbs, x: Floats) -> Floats:
     return product
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _both_products(matrix: Floats, x: Floats, y: Floats, rows: Floats, columns: Floats) -> None:
     for i in range(len(x)):
-        total, weight = 0.0, x[i]
+        rows[i], weight = dot(matrix[i], y), x[i]
         for j in range(len(y)):
-            total += matrix[i, j] * y[j]
             columns[j] += matrix[i, j] * weight
-        rows[i] = total

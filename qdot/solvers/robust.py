@@ -11,14 +11,14 @@ from qdot.solvers.balanced import Balanced
 from qdot.solvers.bregman import power_plan
 from qdot.solvers.exact import exact
 from qdot.solvers.progress import EXP_WORK, UNLIMITED, Progress
-from qdot.solvers.scales import distances_of
+from qdot.solvers.scales import distance_origin
 from qdot.solvers.solution import Solution
 from qdot.transport.problem import Problem
 
 
 def truncated(problem: Problem, progress: Progress, *, outlier_distance: float) -> Solution:
     """Exact transport on ROBOT's cost, in which no route is dearer than `outlier_distance`."""
-    cap = outlier_distance + min(problem.cost.min(), 0)
+    cap = outlier_distance + distance_origin(problem)
     capped = np.where(problem.cost < np.inf, np.minimum(problem.cost, cap), np.inf)
     return exact(problem, progress, capped)
 
@@ -37,7 +37,9 @@ def beta_robust(
     full_a, full_b = a ** (beta - 1), b ** (beta - 1)
     allowed = _safe_iterations(full_a.max() + full_b.max(), beta, epsilon, outlier_distance)
     # A route's level is (beta - 1) theta + 1, and it carries level ** power where that is positive.
-    levels = 1 - (beta - 1) / epsilon * task.network.restrict(distances_of(problem))
+    levels = 1 - (beta - 1) / epsilon * task.network.restrict(
+        problem.cost - distance_origin(problem)
+    )
     rows, columns = np.empty((3, len(a))), np.empty((3, len(b)))
     still_a, still_b = np.zeros(len(a)), np.zeros(len(b))
 
@@ -75,7 +77,8 @@ def _clamped_step(sums: Floats, masses: Floats, full: Floats, power: float) -> F
     newton = np.full(len(masses), -np.inf)
     with np.errstate(over="ignore"):
         np.divide(has - masses, power * rate, out=newton, where=rate > 0)
-    return np.maximum(newton, highest - full, out=newton)
+    np.maximum(newton, highest - full, out=newton)
+    return newton
 
 
 @kernel

@@ -1,12 +1,15 @@
 """Sizes measured on a problem, so that default settings suit it in any units."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qdot.arrays import Floats
 from qdot.transport.problem import Problem
+
+if TYPE_CHECKING:
+    from qdot.solvers.balanced import Balanced
 
 SAMPLED_ROWS = 256
 # A gap is relative to the cost, or to this fraction of a typical route where the optimum is 0.
@@ -15,10 +18,7 @@ LEAST_COST = 1e-3
 
 def cost_scale(problem: Problem, _: Mapping[str, Any] | None = None) -> float:
     """What a typical route costs beyond the best of its source and target, penalties aside."""
-    from qdot.solvers.balanced import Balanced
-
-    task = Balanced(problem)
-    task.forbid_penalties()
+    task = _screened(problem)
     noise = 1e-13 * np.abs(task.cost.min(axis=0)).max()
     return typical(task.reduced()[0], noise)
 
@@ -38,17 +38,17 @@ def bregman_scale(problem: Problem, others: Mapping[str, Any]) -> float:
 
 
 def typical_distance(problem: Problem, _: Mapping[str, Any]) -> float:
-    return typical(distances_of(problem), 0.0)
+    """What a typical route costs, above 0 or any negative cost, penalties aside."""
+    return typical(_screened(problem).cost - distance_origin(problem), 0.0)
 
 
 def outlier_distance(problem: Problem, others: Mapping[str, Any]) -> float:
     return float(others.get("outlier_distance") or 4 * typical_distance(problem, others))
 
 
-def distances_of(problem: Problem) -> Floats:
-    """The costs, raised so that none is negative."""
-    cheapest = problem.cost.min()
-    return problem.cost - cheapest if cheapest < 0 else problem.cost
+def distance_origin(problem: Problem) -> float:
+    """The cost that counts as no distance: 0, unless some cost is negative."""
+    return min(float(problem.cost.min()), 0.0)
 
 
 def typical(matrix: Floats, noise: float) -> float:
@@ -59,6 +59,14 @@ def typical(matrix: Floats, noise: float) -> float:
             middle = (len(values) - 1) // 2
             return float(np.partition(values, middle)[middle])
     return 1.0
+
+
+def _screened(problem: Problem) -> "Balanced":
+    from qdot.solvers.balanced import Balanced
+
+    task = Balanced(problem, matrices=1)
+    task.forbid_penalties()
+    return task
 
 
 def _sites(problem: Problem) -> int:

@@ -1,25 +1,24 @@
 """Entropic transport by Sinkhorn's alternate scaling of rows and columns."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qdot.arrays import Floats
-from qdot.compiling import REORDER_SUMS, kernel
-from qdot.solvers.acceleration import Relaxation, overshoot, stages
-from qdot.solvers.balanced import Balanced
+from qdot.compiling import kernel
+from qdot.solvers.acceleration import EASY_EPSILON, Relaxation, overshoot
+from qdot.solvers.entropic import anneal, solve_entropic
 from qdot.solvers.gibbs import LARGEST_SCALING, Gibbs
+from qdot.solvers.newton import newton_fit
 from qdot.solvers.progress import Progress
 from qdot.solvers.screening import cost_range
 from qdot.solvers.solution import Solution
+from qdot.solvers.sums import distance, dot
 from qdot.transport.problem import Problem
 
-# Brings a plan within an error of its masses, or as near as the caps allow.
-Fit = Callable[[Gibbs, float, Progress], None]
-# Scaling converges in a few iterations at this fraction of the costs' spread.
-EASY_EPSILON = 1 / 16
+# Where the plan falls into parts that hardly touch, scaling crawls and Newton's method does not.
+PATIENCE, NEWTON_STEPS, CG_ITERATIONS = 1_000, 30, 300
 
 
 class EntropicPlan(NamedTuple):
@@ -45,7 +44,7 @@ def entropic_plan(
     cheapest, dearest, _ = cost_range(cost)
     gibbs = Gibbs(cost, a / a.sum(), b / mass)
     fit = partial(_scale, Relaxation())
-    _anneal(gibbs, EASY_EPSILON * (dearest - cheapest), epsilon, progress, fit)
+    anneal(gibbs, EASY_EPSILON * (dearest - cheapest), epsilon, progress, fit)
     plan = gibbs.absorb()
     plan *= mass
     error = np.abs(plan.sum(axis=1) - a).sum() + np.abs(plan.sum(axis=0) - b).sum()
@@ -60,38 +59,11 @@ def sinkhorn(
     return solve_entropic(problem, progress, fit, **settings)
 
 
-def solve_entropic(
-    problem: Problem,
-    progress: Progress,
-    fit: Fit,
-    *,
-    epsilon: float,
-    epsilon_scaling: bool,
-    warm_start: Solution | None,
-) -> Solution:
-    """What Sinkhorn's and Newton's methods share: everything but `fit`."""
-    task = Balanced(problem)
-    task.forbid_penalties(epsilon)
-    task.forbid_dead_routes()
-    first, g = EASY_EPSILON * task.spread, None
-    if warm_start is not None:
-        first = warm_start.settings.get("epsilon", epsilon)
-        g = task.potentials_of(warm_start)[1]
-    gibbs = Gibbs(task.cost, task.a, task.b, g)
-    _anneal(gibbs, first if epsilon_scaling else epsilon, epsilon, progress, fit)
-    return task.solution(gibbs.absorb(), progress, (gibbs.f, gibbs.g))
-
-
-def _anneal(gibbs: Gibbs, first: float, last: float, progress: Progress, fit: Fit) -> None:
-    for epsilon, goal in stages(first, last, progress):
-        gibbs.rebuild(epsilon, progress)
-        fit(gibbs, goal, progress)
-
-
 def _scale(relaxation: Relaxation, gibbs: Gibbs, goal: float, progress: Progress) -> None:
     work_each = 2 * gibbs.cost.size + 10 * sum(gibbs.cost.shape)
     arrays = gibbs.matrix, gibbs.a, gibbs.b, gibbs.u, gibbs.v, gibbs.column_sums
     relaxation.restart()
+    stalled_at = progress.iterations + PATIENCE
     while not progress.spent:
         errors = np.empty(progress.room(work_each, relaxation.window))
         done, drifted = _iterate(*arrays, relaxation.factor, goal, errors)
@@ -101,9 +73,14 @@ def _scale(relaxation: Relaxation, gibbs: Gibbs, goal: float, progress: Progress
         relaxation.observe(errors[:done])
         if drifted:
             gibbs.rebuild(gibbs.epsilon, progress)
+        elif relaxation.adaptive and progress.iterations >= stalled_at:
+            if newton_fit(gibbs, goal, progress, CG_ITERATIONS, most_steps=NEWTON_STEPS):
+                return
+            gibbs.rebuild(gibbs.epsilon, progress)
+            stalled_at = progress.iterations + PATIENCE
 
 
-@kernel(fastmath=REORDER_SUMS)
+@kernel
 def _iterate(
     matrix: Floats,
     a: Floats,
@@ -121,23 +98,22 @@ def _iterate(
     Returns the iterations done and whether v drifted.
     """
     n, m = matrix.shape
-    next_u = np.empty(n)
+    next_u, received = np.empty(n), np.empty(m)
     for iteration in range(len(errors)):
-        error, drifted = 0.0, False
+        drifted = False
         for j in range(m):
-            aim = overshoot(v[j] * column_sums[j], b[j], relaxation)
-            v[j] = aim / column_sums[j]
-            error += abs(aim - b[j])
+            received[j] = overshoot(v[j] * column_sums[j], b[j], relaxation)
+            v[j] = received[j] / column_sums[j]
             drifted |= (v[j] > LARGEST_SCALING) | (v[j] < 1 / LARGEST_SCALING)
             column_sums[j] = 0.0
+        error = distance(received, b)
         for i in range(n):
-            total = 0.0
+            row = matrix[i]
+            row_sum = dot(row, v)
+            error += abs(u[i] * row_sum - a[i])
+            next_u[i] = scaling = overshoot(u[i] * row_sum, a[i], relaxation) / row_sum
             for j in range(m):
-                total += matrix[i, j] * v[j]
-            error += abs(u[i] * total - a[i])
-            next_u[i] = scaling = overshoot(u[i] * total, a[i], relaxation) / total
-            for j in range(m):
-                column_sums[j] += scaling * matrix[i, j]
+                column_sums[j] += scaling * row[j]
         errors[iteration] = error
         # The error is that of the plan before this pass, so that is the plan to keep.
         if error <= goal:
