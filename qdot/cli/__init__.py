@@ -8,6 +8,7 @@ import warnings
 
 import typer
 
+from qdot.cli.solve import solve
 from qdot.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +18,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+# Without a callback, typer would take a lone command for the whole program.
+app.callback()(lambda: None)
+app.command()(solve)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from qdot.arrays import Floats
 from qdot.solvers.progress import Progress
 from qdot.transport.plan import Plan
@@ -21,9 +23,10 @@ class Solution:
 
     `cost` is the transport cost of `plan`, without any regulariser. `marginal_error` is the mass
     by which it misses the sources and the targets, summed. `history` has the error after each
-    iteration, as a fraction like the tolerance. `potentials` holds one dual value a source and one
-    a target. `work` counts arithmetic, the same on every machine: one unit is about one
-    multiply-add on one route. `solve(problem, method, **settings)` gives this solution again.
+    iteration, as a fraction like the tolerance; an exact method has only the last. `potentials`
+    holds one dual value a source and one a target. `work` counts arithmetic, the same on every
+    machine: one unit is about one multiply-add on one route. `solve(problem, method, **settings)`
+    gives this solution again.
     """
 
     plan: Plan
@@ -56,7 +59,7 @@ class Solution:
             marginal_error=error,
             work=int(progress.work),
             iterations=int(progress.iterations),
-            history=history,
+            history=history if len(history) else np.array([error / problem.a.sum()]),
             potentials=potentials,
             problem=problem,
         )
