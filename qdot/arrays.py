@@ -11,6 +11,8 @@ Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+# Nested dicts and lists of arrays and JSON values: what can be stored without pickle.
+State = dict[str, Any]
 
 
 def real_array(values: ArrayLike, what: str, *dimensions: int) -> Floats:
