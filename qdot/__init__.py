@@ -4,8 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qdot.asking import Scheduler as Scheduler
     from qdot.errors import ConvergenceWarning as ConvergenceWarning
     from qdot.errors import InputError as InputError
+    from qdot.run import Run as Run
+    from qdot.run import load as load
+    from qdot.running import illuminate as illuminate
+    from qdot.search.domain import Domain as Domain
+    from qdot.search.domain import Operator as Operator
+    from qdot.search.vectors import VectorDomain as VectorDomain
     from qdot.solvers import solve as solve
     from qdot.solvers.chain import solve_chain as solve_chain
     from qdot.solvers.chain.costs import GridCost as GridCost
@@ -24,14 +31,21 @@ __version__ = "0.1.0"
 _HOMES = {
     "ChainSolution": "qdot.solvers.chain.solution",
     "ConvergenceWarning": "qdot.errors",
+    "Domain": "qdot.search.domain",
     "GridCost": "qdot.solvers.chain.costs",
     "InputError": "qdot.errors",
+    "Operator": "qdot.search.domain",
     "Plan": "qdot.transport.plan",
     "Problem": "qdot.transport.problem",
+    "Run": "qdot.run",
+    "Scheduler": "qdot.asking",
     "Sites": "qdot.transport.sites",
     "Solution": "qdot.solvers.solution",
+    "VectorDomain": "qdot.search.vectors",
     "control_cost": "qdot.solvers.chain.dynamics",
     "detect_outliers": "qdot.solvers.outliers",
+    "illuminate": "qdot.running",
+    "load": "qdot.run",
     "robust_sort": "qdot.solvers.outliers",
     "solve": "qdot.solvers",
     "solve_chain": "qdot.solvers.chain",

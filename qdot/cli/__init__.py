@@ -3,11 +3,15 @@
 Commands import what they need when they run, so that `qdot --help` is instant.
 """
 
+import logging
 import sys
 import warnings
 
 import typer
 
+from qdot.cli.elites import export, pick, plot
+from qdot.cli.init import init
+from qdot.cli.run import run
 from qdot.cli.solve import solve
 from qdot.errors import InputError
 
@@ -18,14 +22,34 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-# Without a callback, typer would take a lone command for the whole program.
-app.callback()(lambda: None)
+app.command()(init)
+app.command()(run)
+app.command()(pick)
+app.command()(export)
+app.command()(plot)
 app.command()(solve)
+
+
+class _Notes(logging.Handler):
+    """Prints what the library has to say of the user's files, each thing once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note = f"{'note' if record.levelno < logging.WARNING else 'warning'}: {record.getMessage()}"
+        if note not in self._said:
+            self._said.add(note)
+            print(note, file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A user's mistake exits with 2 and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    log, notes = logging.getLogger("qdot"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
     try:
         app(arguments, prog_name="qdot")
     except InputError as error:
@@ -35,3 +59,5 @@ def main(arguments: list[str] | None = None) -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        log.removeHandler(notes)
