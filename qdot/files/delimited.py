@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from qdot.limits import MAX_LINE_LENGTH
 
 # On equal evidence the earlier wins, since commas also stand inside numbers.
 _SEPARATORS = "\t;|,"
-_END = "\uffff"
+_END = "\uffff"  # A last line, for a quote that is still open to swallow.
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;]*\s*', re.IGNORECASE)
 
 
@@ -38,17 +39,24 @@ class Delimited:
 
     def rows(self) -> Iterator[Row]:
         number = 0
-        # An unclosed quote swallows all that follows it, and this mark with it.
-        lines = chain(self._lines(), [_END])
-        records: Iterator[list[Any]] = csv.reader(
-            lines, delimiter=self.separator, skipinitialspace=True
-        )
+        taken: list[str] = []
+
+        def lines() -> Iterator[str]:
+            for line in chain(self._lines(), [_END]):
+                taken.append(line)
+                yield line
+
+        reader = partial(csv.reader, delimiter=self.separator, skipinitialspace=True)
+        records: Iterator[list[Any]] = reader(lines())
         with suppress(csv.Error):
             for cells in records:
-                if cells and cells[-1].endswith(_END):
-                    if cells == [_END]:
-                        return
-                    break
+                # An unclosed quote swallows later lines. Strict parsing shows it, but would also
+                # refuse harmless slips within one line.
+                if len(taken) > 1:
+                    next(reader(taken, strict=True))
+                taken.clear()
+                if cells == [_END]:
+                    return
                 number += 1
                 if any(map(str.strip, cells)) and not (number == 1 and cells[0] == "sep="):
                     yield Row(number, cells)

@@ -99,4 +99,4 @@ def is_units(row: Row, names: Iterable[int]) -> bool:
 
 
 def _forms(heading: str) -> tuple[str, str]:
-    return heading, _UNIT.sub("", heading)
+    return heading, _UNIT.sub("", heading).rstrip(".:")

@@ -1,5 +1,6 @@
 """Read a pair of grey images from PNG, .npy or tables of numbers."""
 
+import logging
 import struct
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,6 +17,8 @@ from qdot.files.references import File, Reference
 from qdot.files.tables import open_table
 from qdot.limits import MAX_SITES, check_routes, check_sites
 from qdot.transport.sites import Sites
+
+log = logging.getLogger("qdot")
 
 _PNG_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 
@@ -72,11 +75,15 @@ def _load_grid(grid: Grid) -> Floats:
             )
         rows.append(row)
     width = len(grid.columns)
-    if len(rows) == width + 1 > 3 and any((rows[0] == np.arange(width) + k).all() for k in (0, 1)):
-        raise InputError(
+    if width > 2 and len(rows) > 1 and any((rows[0] == np.arange(width) + k).all() for k in (0, 1)):
+        doubt = (
             f"{grid.table.title}, row {grid.head[0].number}: this row could be pixels or the "
             "numbers of the columns. Delete it if it is a header, or else save the image as .npy."
         )
+        # Most images are square.
+        if len(rows) == width + 1:
+            raise InputError(doubt)
+        log.warning(f"{doubt} It was read as pixels.")
     return np.array(rows)
 
 

@@ -208,11 +208,15 @@ def _read_headerless(table: Table, sources: Names, targets: Names) -> Floats:
         values[count - 1] = row
     _check_shape(table.title, (count, shape[1]), shape)
     # Names that are numbers, with one row and one column missing, would look the same.
-    is_doubtful = is_blank(first.at(0)) and len(targets.among(first.cells)) == shape[1] - 1
-    log.log(
-        logging.WARNING if is_doubtful else logging.INFO,
-        f"{table.title} was read without names, in the order of the sources and targets.",
-    )
+    side = [row.at(0) for row in grid.head[1:]]
+    is_named = len(targets.among(first.cells)) == shape[1] - 1 > 0
+    if is_named and is_blank(first.at(0)) and len(sources.among(side)) == len(side) > 0:
+        raise InputError(
+            f"{table.place(first.number, 0)}: the first row and column could be values, or names "
+            "with one source and one target missing. Add the missing names, or write inf in this "
+            "cell if the matrix has no names."
+        )
+    log.info(f"{table.title} was read without names, in the order of the sources and targets.")
     return values
 
 

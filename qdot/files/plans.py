@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from qdot.errors import InputError
-from qdot.files.cells import Row, text_of
+from qdot.files.cells import MENTIONS_TOTAL, Row, text_of
 from qdot.files.headers import Header
 from qdot.files.names import Names
-from qdot.files.numbers import readings
+from qdot.files.numbers import is_number, readings
 from qdot.files.references import Reference
 from qdot.files.routes import Columns, RoutesFile, end_headings, find_ends, read_routes
 from qdot.files.tables import open_table
@@ -23,7 +23,7 @@ class PlanFile(RoutesFile):
     """`cell` chooses one plan from a file that holds several."""
 
     mass: str | None = None
-    cell: int | None = None
+    cell: int | str | None = None
 
 
 def read_plan(reference: Reference, folder: Path, problem: Problem) -> Plan:
@@ -56,12 +56,13 @@ def _rows_of_one_cell(header: Header, file: PlanFile) -> Iterator[Row]:
     if column is None:
         yield from rows
         return
-    wanted = file.cell
+    wanted = None if file.cell is None else _cell_named(str(file.cell))
     for row in rows:
-        text = text_of(row.at(column))
-        cell = int(text) if text.isdecimal() else _cell_number(text)
+        cell = _cell_named(text_of(row.at(column)))
+        if isinstance(cell, str) and not any(map(is_number, row.cells)):
+            cell = None
         wanted = cell if wanted is None else wanted
-        # A row with no cell is a total or a mistake, which the names will show.
+        # A row with no cell is a total, units or a mistake, which the names will show.
         if cell is None or cell == wanted:
             yield row
         elif file.cell is None:
@@ -72,6 +73,9 @@ def _rows_of_one_cell(header: Header, file: PlanFile) -> Iterator[Row]:
             )
 
 
-def _cell_number(text: str) -> int | None:
-    """A cell's number after a spreadsheet has formatted it, as 12.0 or 1,024."""
-    return next((int(value) for value in readings(text).values() if value.is_integer()), None)
+def _cell_named(text: str) -> int | str | None:
+    """A cell's number, also as a spreadsheet formats it (12.0, 1,024), or the user's own label."""
+    if text.isdecimal():
+        return int(text)
+    label = text if text and not MENTIONS_TOTAL.search(text) else None
+    return next((int(value) for value in readings(text).values() if value.is_integer()), label)

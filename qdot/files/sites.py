@@ -1,6 +1,7 @@
 """Read a table of sources or targets."""
 
 import logging
+import re
 from collections import defaultdict
 from itertools import combinations, islice
 from pathlib import Path
@@ -9,9 +10,9 @@ import numpy as np
 
 from qdot.arrays import Floats
 from qdot.errors import InputError, listing, located
-from qdot.files.cells import Row, is_blank, text_of, unguarded
+from qdot.files.cells import Row, folded, is_blank, text_of, unguarded
 from qdot.files.headers import Header, is_units
-from qdot.files.numbers import is_number
+from qdot.files.numbers import is_number, readings
 from qdot.files.references import File, Reference
 from qdot.files.tables import open_table
 from qdot.files.totals import without_totals
@@ -94,10 +95,26 @@ class SitesTable:
                 f"{header.place(rows[k].number, self._mass)}: the mass {mass[k]:g} is negative. "
                 "Make it at least 0, or delete the row."
             )
+        self._warn_of_borrowed_point(rows, mass)
         names = _names(header, rows, self._names, self._numeric) if self._names else None
         points, lat_lon = coordinates("x", "y", "z"), coordinates("lat", "lon")
         with located(title):
             return Sites(mass, names=names, points=points, lat_lon=lat_lon)
+
+    def _warn_of_borrowed_point(self, rows: list[Row], mass: Floats) -> None:
+        """Positions are often pasted with decimal points into a table that has decimal commas."""
+        if self._table.separator != ";" or self._table.file.decimal:
+            return
+        found = [readings(row.at(self._mass)) for row in rows]
+        if all(len(values) == 2 for values in found):
+            for row, value, values in zip(rows, mass, found, strict=True):
+                if value != values[","]:
+                    log.warning(
+                        f"{self._header.place(row.number, self._mass)}: read as {value:.12g}, "
+                        f"since the positions have decimal points. If it means {values[',']:.12g}, "
+                        "write all the numbers in one way."
+                    )
+                    return
 
 
 def _position_columns(header: Header, file: SitesFile, mass_column: int) -> dict[str, int]:
@@ -125,12 +142,13 @@ def _name_columns(header: Header, stated: list[str], side: str, numeric: list[in
     named = named or [header.column("name", None, ["name"], [side], ["id"])]
     if None not in named:
         return [column for column in named if column is not None]
-    # Failing a heading, the first column of text will do, or else a first column of codes.
+    # Failing these, a heading such as Plant name will do, then a column of text, then of codes.
     sample = header.sample()[:5]
     spare = [c for c in range(len(header.row.cells)) if c not in numeric]
     filled = [c for c in spare if sample and not is_blank(sample[0].at(c))]
     text = [c for c in filled if not is_number(sample[0].at(c))]
-    columns = (text or [c for c in filled if c < min(numeric)])[:1]
+    called = [c for c in filled if "name" in re.split(r"[\W_]", folded(header.row.at(c)))]
+    columns = (called or text or [c for c in filled if c < min(numeric)])[:1]
     for column in columns:
         log.info(f"{header.place(header.row.number, column)}: took this column for the names.")
     return columns

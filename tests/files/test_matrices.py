@@ -118,6 +118,12 @@ def test_values_that_equal_names_are_no_header(read):
     assert read(",2,1,0\n1,0,1,2\n0,3,4,5", "01", "012") == [[5, 4, 3], [2, 1, 0]]
 
 
+def test_numbers_as_names_with_one_missing_are_not_taken_for_values(read):
+    with pytest.raises(InputError, match=r"row 1, column A: .*one source and one target missing"):
+        read(",1,2\n1,5,6\n2,7,8", "123", "123")
+    assert read("inf,1,2\n1,5,6\n2,7,8", "123", "123")[0] == [inf, 1, 2]
+
+
 def test_a_long_table_says_how_many_routes_it_forbids(read, caplog):
     text = "source,target,km,co2\nA,X,1,5\nB,Y,2,6"
     assert read(text, heading="km") == [[1, inf], [inf, 2]]

@@ -27,6 +27,13 @@ def test_the_study_chooses_a_cell(read):
         read(TWO_CELLS, cell=5)
 
 
+def test_plans_with_labels_of_their_own_are_kept_apart(read):
+    text = "cell,source,target,mass\n-,,,t\nnow,A,X,1\nthen,B,Y,1"
+    assert read(text, cell="then") == [[0, 0], [0, 1]]
+    with pytest.raises(InputError, match='cell = "now"'):
+        read(text)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -96,6 +96,19 @@ def test_bad_images(tmp_path, text, message):
         read_problem({"images": ["i.csv", "i.csv"]}, tmp_path)
 
 
+def test_a_first_row_of_pixels_that_counts_up_is_reported(tmp_path, caplog):
+    (tmp_path / "i.csv").write_text("0,1,2,3\n5,5,5,5")
+    assert read_problem({"images": ["i.csv", "i.csv"]}, tmp_path).shape == (8, 8)
+    assert "row 1: this row could be pixels" in caplog.text
+
+
+def test_4096_sites_a_side_load(tmp_path):
+    (tmp_path / "s.csv").write_text("name,mass\n" + "".join(f"s{k},1\n" for k in range(4096)))
+    np.save(tmp_path / "c.npy", np.tri(4096, dtype=np.uint8))
+    cost = read_problem({"sources": "s.csv", "targets": "s.csv", "cost": "c.npy"}, tmp_path).cost
+    assert (cost.sum(), cost[4095, 0], cost[0, 4095]) == (4096 * 4097 / 2, 1, 0)
+
+
 @pytest.mark.parametrize(("side", "message"), [(100_000, "more pixels"), (512, "routes")])
 def test_a_large_png_is_refused_by_its_header(tmp_path, side, message):
     header = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + struct.pack(">II", side, side)

@@ -55,6 +55,10 @@ def test_any_way_of_saving_gives_the_same_sites(tmp_path, seed):
         ("name,mass\nA,1\nSubtotal,1\nB,2\nSubtotal,2\nGrand total,3", [1, 2]),
         ("name,mass\nA,1\nB,2\n,3", [1, 2]),
         ("name,mass\nA,1\nB,2\nTotal supply,3", [1, 2]),
+        ("name,mass\nA,1\nB,2\nTotal,3\nExported on 3 May", [1, 2]),
+        ("name,mass\nA,1\nB,2\nTotal,3\nAverage,1.5", [1, 2]),
+        ("Region,Plant name,Supply:\nnorth,A,1\nsouth,B,2", [1, 2]),
+        ('name,mass,note\nA,1,"two\nlines"\n"B" ,2,12" pipe', [1, 2]),
         ("name,mass,population,y\nA,1,7,0\nB,2,8,0", [1, 2]),
     ],
 )
@@ -84,6 +88,9 @@ def test_files_that_can_mean_only_one_thing(read, text, mass):
         ("name,mass,Mass\nA,1,2", "different headings"),
         ("name,tonnes\nA,1", "no mass column among 'name' and 'tonnes'"),
         ('mass,name\n1,"A\n2,B\n', "row 2: a cell runs on"),
+        ('mass,name\n1,A\n2,"B', "row 3: a cell runs on"),
+        ('name,mass\n"A,1\n"B",2\nC,3', "row 2: a cell runs on"),
+        ("name,mass\nA,1\nB", "row 3, column B.*empty"),
         ("name,mass\n", "no rows"),
         ("\n", "is empty"),
         (b"\xd0\xcf\x11\xe0", "old xls"),
@@ -109,6 +116,19 @@ def test_a_point_between_tabs_is_decimal_and_says_so(read, caplog):
 def test_a_site_may_be_called_total(read, caplog):
     assert read("name,mass\nShell,10\nTotal,10\nBP,10").names == ["Shell", "Total", "BP"]
     assert "kept 'Total' in row 3" in caplog.text
+
+
+def test_a_name_that_only_mentions_a_total_may_add_up_by_chance(read):
+    assert read("name,mass\nA,10\nB,20\nTotal Wine,30\nC,4").mass.tolist() == [10, 20, 30, 4]
+    subtotals = "name,mass\nA,1\nB,2\nNorth total,3\nC,4\nD,5\nSouth total,9"
+    assert read(subtotals).mass.tolist() == [1, 2, 4, 5]
+
+
+def test_masses_that_take_their_decimal_point_from_the_positions_say_so(read, caplog):
+    assert read("name;mass;x\nA;1.200;47,37\nB;300;1").mass.tolist() == [1200, 300]
+    assert not caplog.text
+    assert read("name;mass;x\nA;1.200;47.37\nB;300;1").mass.tolist() == [1.2, 300]
+    assert "If it means 1200" in caplog.text
 
 
 def test_one_table_serves_both_sides(read):
