@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from qdot.run import Run as Run
     from qdot.run import load as load
     from qdot.running import illuminate as illuminate
+    from qdot.running import resume as resume
     from qdot.search.domain import Domain as Domain
     from qdot.search.domain import Operator as Operator
     from qdot.search.vectors import VectorDomain as VectorDomain
@@ -46,6 +47,7 @@ _HOMES = {
     "detect_outliers": "qdot.solvers.outliers",
     "illuminate": "qdot.running",
     "load": "qdot.run",
+    "resume": "qdot.running",
     "robust_sort": "qdot.solvers.outliers",
     "solve": "qdot.solvers",
     "solve_chain": "qdot.solvers.chain",

@@ -17,7 +17,6 @@ from qdot.arrays import Array, Floats, Ints, State
 from qdot.errors import InputError, unknown
 from qdot.files import run_folder
 from qdot.files.state import read_state, replacing, write_state
-from qdot.files.writing import write_table
 from qdot.genomes.base import StudyDomain, find_genome
 from qdot.search.candidates import Candidates
 from qdot.search.grid import Grid
@@ -147,8 +146,11 @@ class Run:
         """Write a run folder, which `qdot.load` opens. Only `force` replaces an earlier run."""
         if isinstance(self._checkpoint, Path):
             self._checkpoint = read_state(self._checkpoint)
-        start_folder(Path(folder), self._domain, self.summary, force)
-        self._write_results(Path(folder))
+        folder = Path(folder)
+        with run_folder.claimed(folder, force), run_folder.drafting(folder, anew=True) as drafts:
+            write_domain(drafts, self._domain)
+            write_state(drafts / run_folder.CHECKPOINT, self._checkpoint)
+            self._write_results(drafts)
 
     def __str__(self) -> str:
         from qdot.analysis.summary import summary_text
@@ -177,8 +179,6 @@ class Run:
 
     def _write_results(self, folder: Path, picture: bool = True) -> None:
         results = self._results
-        if not isinstance(self._checkpoint, Path):
-            write_state(folder / run_folder.CHECKPOINT, self._checkpoint)
         stored = {
             "members": results.members._asdict(),
             "columns": list(results.columns.items()),
@@ -187,8 +187,8 @@ class Run:
             "history": results.history,
         }
         write_state(folder / run_folder.ARCHIVE, stored)
-        write_table(folder / run_folder.ELITES, results.columns)
-        write_table(folder / run_folder.HISTORY, results.history)
+        run_folder.write_csv(folder / run_folder.ELITES, results.columns)
+        run_folder.write_csv(folder / run_folder.HISTORY, results.history)
         if picture:
             with replacing(folder / run_folder.PICTURE) as file:
                 self.plot().savefig(file, format="png")
@@ -216,10 +216,7 @@ def read_domain(folder: Path) -> StudyDomain:
     )
 
 
-def start_folder(folder: Path, domain: StudyDomain, summary: State, force: bool) -> None:
-    """Clear a folder for a run, and write what does not change while it searches."""
-    run_folder.clear(folder, force)
-    run_folder.write_summary(folder, summary | {"stopped_by": None})
+def write_domain(folder: Path, domain: StudyDomain) -> None:
     stored = {"genome": domain.genome, "grid": domain.grid.state(), "state": domain.state()}
     write_state(folder / run_folder.DOMAIN, stored)
 

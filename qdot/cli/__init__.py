@@ -11,7 +11,7 @@ import typer
 
 from qdot.cli.elites import export, pick, plot
 from qdot.cli.init import init
-from qdot.cli.run import run
+from qdot.cli.run import resume, run
 from qdot.cli.solve import solve
 from qdot.errors import InputError
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command()(run)
+app.command()(resume)
 app.command()(pick)
 app.command()(export)
 app.command()(plot)

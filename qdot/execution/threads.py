@@ -2,27 +2,34 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from queue import Empty, SimpleQueue
+from threading import get_ident
 from typing import Self
 
-from qdot.errors import InputError
 from qdot.search.domain import Domain
 from qdot.search.tasks import Batch, Task
 
 
 class Threads:
-    """An executor with `workers` threads, the caller's among them. By default, one a core."""
+    """An executor with `workers` threads, its callers' among them. By default, one a core."""
 
     def __init__(self, workers: int | None = None) -> None:
-        if workers is not None and workers < 1:
-            raise InputError(f"workers must be at least 1, not {workers}.")
         self.workers = workers or usable_cores()
         self._pool = ThreadPoolExecutor(max(self.workers - 1, 1), thread_name_prefix="qdot")
+        self._callers: set[int] = set()
 
     def map(self, domain: Domain, tasks: Sequence[Task]) -> list[Batch]:
-        if self.workers == 1 or len(tasks) == 1:
-            return [task.run(domain) for task in tasks]
+        try:
+            self._callers.add(get_ident())
+            helpers = min(self.workers - len(self._callers), len(tasks) - 1)
+            if helpers < 1:
+                return [task.run(domain) for task in tasks]
+            return self._share(domain, tasks, helpers)
+        finally:
+            self._callers.discard(get_ident())
+
+    def _share(self, domain: Domain, tasks: Sequence[Task], helpers: int) -> list[Batch]:
         waiting: SimpleQueue[int] = SimpleQueue()
         for index in range(len(tasks)):
             waiting.put(index)
@@ -43,10 +50,11 @@ class Threads:
                 while take() is not None:
                     pass
 
-        others = [self._pool.submit(work) for _ in range(min(self.workers, len(tasks)) - 1)]
+        others = [self._pool.submit(work) for _ in range(helpers)]
         work()
-        for other in wait(others).done:
-            other.result()
+        for other in others:
+            if not other.cancel():  # one that has not begun is queued behind another caller's
+                other.result()
         return [done[index] for index in range(len(tasks))]
 
     def __enter__(self) -> Self:

@@ -1,32 +1,44 @@
 """The files of a run. docs/run-folder.md describes the format."""
 
 import json
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from qdot.arrays import State
 from qdot.errors import InputError, listing
-from qdot.files.state import draft_of, replacing
+from qdot.files.state import damaged, replacing
+from qdot.files.writing import Columns, csv_text
 
 FORMAT = 1
 SUMMARY = "run.json"
 ELITES, HISTORY, PICTURE = "elites.csv", "history.csv", "map.png"
 LINEAGE_PICTURE = "lineage.png"
 DOMAIN, ARCHIVE, CHECKPOINT = "domain.npz", "archive.npz", "checkpoint.npz"
-FILES = ELITES, HISTORY, PICTURE, LINEAGE_PICTURE, ARCHIVE, CHECKPOINT, DOMAIN, SUMMARY
+# In the order in which they appear: the summary vouches for the others, so it is last.
+FILES = ELITES, HISTORY, PICTURE, LINEAGE_PICTURE, ARCHIVE, DOMAIN, CHECKPOINT, SUMMARY
+LOCK, DRAFTS = ".qdot-lock", ".qdot-drafts"
 
 
 def check_writable(folder: Path, force: bool) -> None:
     """Refuse a folder in which a new run would destroy something that it may not."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the run.")
-    if not folder.exists() or not any(folder.iterdir()):
+    if not folder.exists() or all(path.name in (LOCK, DRAFTS) for path in folder.iterdir()):
         return
     is_run = _summary_if_any(folder) is not None
     if not is_run and (foreign := [name for name in FILES if (folder / name).exists()]):
         raise InputError(
             f"{folder} is no run folder, and a run would overwrite its {listing(foreign)}. "
             "Choose another folder."
+        )
+    if is_run and not force and not read_summary(folder).get("stopped_by"):
+        raise InputError(
+            f"{folder} already holds a run, which has not finished. Continue it with `qdot "
+            "resume`, or add --force (force=True in Python) to replace it."
         )
     if not force:
         content, action = ("a run", "replace it") if is_run else ("files", "write beside them")
@@ -36,13 +48,57 @@ def check_writable(folder: Path, force: bool) -> None:
         )
 
 
-def clear(folder: Path, force: bool) -> None:
-    """Make `folder` ready for a new run, removing an earlier run's files and nothing else."""
-    check_writable(folder, force)
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system lifts the lock however the process ends."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in FILES:
-        (folder / name).unlink(missing_ok=True)
-        draft_of(folder / name).unlink(missing_ok=True)
+    lock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {folder}. Wait for it to end, or choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def claimed(folder: Path, force: bool) -> Iterator[None]:
+    """Lock a folder for a new run."""
+    check_writable(folder, force=True)  # so as to leave no lock in a folder that is not ours
+    with locked(folder):
+        check_writable(folder, force)
+        yield
+
+
+@contextmanager
+def drafting(folder: Path, *, anew: bool = False) -> Iterator[Path]:
+    """A place for files that move into the locked `folder` once all of them are on the disk.
+
+    With `anew`, the files of an earlier run go at that moment, and nothing else does.
+    """
+    drafts = folder / DRAFTS
+    shutil.rmtree(drafts, ignore_errors=True)
+    try:
+        drafts.mkdir()
+        yield drafts
+        for name in FILES if anew else ():
+            (folder / name).unlink(missing_ok=True)
+        for name in FILES:
+            if (drafts / name).exists():
+                (drafts / name).replace(folder / name)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(folder)) from error
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)
+
+
+def write_csv(path: Path, columns: Columns) -> None:
+    with replacing(path) as file:
+        file.write(csv_text(columns).encode())
 
 
 def write_summary(folder: Path, summary: State) -> None:
@@ -58,7 +114,7 @@ def read_summary(folder: Path) -> State:
         )
     summary = _summary_if_any(folder)
     if summary is None:
-        raise InputError(f"{folder / SUMMARY} is damaged. Restore it, or run the study again.")
+        raise damaged(folder / SUMMARY)
     if summary["format"] > FORMAT:
         raise InputError(
             f"{folder} has format {summary['format']}, and this qdot reads up to format {FORMAT}. "
@@ -74,3 +130,14 @@ def _summary_if_any(folder: Path) -> State | None:
         if isinstance(summary["format"], int) and "qdot" in summary["versions"]:
             return summary
     return None
+
+
+@contextmanager
+def understanding(path: Path) -> Iterator[None]:
+    """Blame `path` if what was read from it turns out to lack something."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(path) from error

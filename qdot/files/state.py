@@ -44,7 +44,7 @@ def read_state(path: Path) -> State:
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Restore it, or run the study again.") from None
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(f"{path} is damaged. Restore it, or run the study again.") from None
+        raise damaged(path) from None
     return state
 
 
@@ -64,3 +64,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name}.part")
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Restore it, or run the study again.")

@@ -1,0 +1,3 @@
+"""Defaults that the command line shows, kept apart so that `qdot --help` imports little."""
+
+CHECKPOINT_SECONDS = 30.0
