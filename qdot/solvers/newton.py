@@ -84,23 +84,46 @@ def _direction(
     diagonal is therefore raised, by an amount that vanishes with the error.
     """
     diagonal = np.maximum(sums, masses / 2) * (1 + max(0.01 * error, 1e-13))
-    residual = masses - sums
-    x, heading = np.zeros(len(sums)), residual / diagonal
-    size = (residual * heading).sum()
-    small_enough = size * min(0.1, np.sqrt(error)) ** 2
-    for step in range(1, most_steps + 1):
-        image = diagonal * heading + _across(gibbs, heading)
-        curvature = (heading * image).sum()
+    step, accuracy = np.zeros(len(sums)), min(0.1, np.sqrt(error))
+    plan = gibbs.matrix, gibbs.u, gibbs.v
+    return step, _conjugate_gradients(*plan, diagonal, masses - sums, accuracy, most_steps, step)
+
+
+@kernel
+def _conjugate_gradients(
+    matrix: Floats,
+    u: Floats,
+    v: Floats,
+    diagonal: Floats,
+    residual: Floats,
+    accuracy: float,
+    most_steps: int,
+    x: Floats,
+) -> int:
+    """Move x from 0 until the residual has shrunk by the factor `accuracy`. Returns the steps."""
+    sites = len(x)
+    heading, image, scaled = np.zeros(sites), np.empty(sites), np.empty(sites)
+    first_size = last_size = 0.0
+    for step in range(most_steps):
+        for k in range(sites):
+            scaled[k] = residual[k] / diagonal[k]
+        size = dot(residual, scaled)
+        if step == 0:
+            first_size = last_size = size
+        elif size <= first_size * accuracy**2:
+            return step
+        for k in range(sites):
+            heading[k] = scaled[k] + size / last_size * heading[k]
+        _multiply(matrix, u, v, heading, image)
+        for k in range(sites):
+            image[k] += diagonal[k] * heading[k]
+        curvature, last_size = dot(heading, image), size
         if not curvature > 0:
-            return x, step
-        x += size / curvature * heading
-        residual -= size / curvature * image
-        scaled = residual / diagonal
-        size, last_size = (residual * scaled).sum(), size
-        if size <= small_enough:
-            return x, step
-        heading = scaled + size / last_size * heading
-    return x, most_steps
+            return step + 1
+        for k in range(sites):
+            x[k] += size / curvature * heading[k]
+            residual[k] -= size / curvature * image[k]
+    return most_steps
 
 
 def _line_search(gibbs: Gibbs, sums: Floats, masses: Floats, step: Floats) -> tuple[float, int]:
@@ -122,17 +145,21 @@ def _marginals(gibbs: Gibbs) -> Floats:
 
 
 def _across(gibbs: Gibbs, x: Floats) -> Floats:
-    """The product of [[0, P], [P.T, 0]] and x, for the plan P."""
-    n, product = len(gibbs.u), np.zeros(len(x))
-    _both_products(gibbs.matrix, gibbs.u * x[:n], gibbs.v * x[n:], product[:n], product[n:])
-    product[:n] *= gibbs.u
-    product[n:] *= gibbs.v
+    product = np.empty(len(x))
+    _multiply(gibbs.matrix, gibbs.u, gibbs.v, x, product)
     return product
 
 
 @kernel
-def _both_products(matrix: Floats, x: Floats, y: Floats, rows: Floats, columns: Floats) -> None:
-    for i in range(len(x)):
-        rows[i], weight = dot(matrix[i], y), x[i]
-        for j in range(len(y)):
+def _multiply(matrix: Floats, u: Floats, v: Floats, x: Floats, product: Floats) -> None:
+    """The product of [[0, P], [P.T, 0]] and x, for the plan P, in one pass over the matrix."""
+    n, m = matrix.shape
+    weights, columns = np.empty(m), np.zeros(m)
+    for j in range(m):
+        weights[j] = v[j] * x[n + j]
+    for i in range(n):
+        product[i], weight = u[i] * dot(matrix[i], weights), u[i] * x[i]
+        for j in range(m):
             columns[j] += matrix[i, j] * weight
+    for j in range(m):
+        product[n + j] = v[j] * columns[j]

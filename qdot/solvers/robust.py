@@ -13,7 +13,10 @@ from qdot.solvers.exact import exact
 from qdot.solvers.progress import EXP_WORK, UNLIMITED, Progress
 from qdot.solvers.scales import distance_origin
 from qdot.solvers.solution import Solution
+from qdot.solvers.sums import distance
 from qdot.transport.problem import Problem
+
+WORK_PER_ROUTE = 4
 
 
 def truncated(problem: Problem, progress: Progress, *, outlier_distance: float) -> Solution:
@@ -33,27 +36,22 @@ def beta_robust(
     """
     task = Balanced(problem, matrices=3)
     a, b, power = task.a, task.b, 1 / (beta - 1)
-    # The level at which one route carries a site's whole mass.
-    full_a, full_b = a ** (beta - 1), b ** (beta - 1)
-    allowed = _safe_iterations(full_a.max() + full_b.max(), beta, epsilon, outlier_distance)
+    # No step lifts a route past the level at which it carries its site's whole mass.
+    rise = a.max() ** (beta - 1) + b.max() ** (beta - 1)
+    allowed = _safe_iterations(rise, beta, epsilon, outlier_distance)
     # A route's level is (beta - 1) theta + 1, and it carries level ** power where that is positive.
     levels = 1 - (beta - 1) / epsilon * task.network.restrict(
         problem.cost - distance_origin(problem)
     )
     rows, columns = np.empty((3, len(a))), np.empty((3, len(b)))
-    still_a, still_b = np.zeros(len(a)), np.zeros(len(b))
-
-    def lower(by_row: Floats, by_column: Floats) -> int:
-        return 4 * levels.size + EXP_WORK * _lower(levels, by_row, by_column, power, rows, columns)
-
-    progress.work += lower(still_a, still_b)
-    while progress.iterations < allowed and not progress.spent:
-        work = lower(_clamped_step(rows, a, full_a, power), still_b)
-        work += lower(still_a, _clamped_step(columns, b, full_b, power))
-        error = np.abs(rows[0] - a).sum() + np.abs(columns[0] - b).sum()
-        progress.record(np.array([error]), work)
-        if error <= progress.goal:
-            break
+    progress.work += _lower(levels, np.zeros(len(a)), np.zeros(len(b)), power, rows, columns)
+    error = np.inf
+    while progress.iterations < allowed and error > progress.goal and not progress.spent:
+        most_work = 2 * (WORK_PER_ROUTE + EXP_WORK) * levels.size
+        errors = np.empty(progress.room(most_work, allowed - progress.iterations))
+        done, work = _iterate(levels, a, b, beta, rows, columns, progress.goal, errors)
+        progress.record(errors[:done], work)
+        error = errors[done - 1]
     return task.solution(power_plan(levels, beta), progress)
 
 
@@ -71,14 +69,38 @@ def _safe_iterations(rise: float, beta: float, epsilon: float, outlier_distance:
     return count
 
 
-def _clamped_step(sums: Floats, masses: Floats, full: Floats, power: float) -> Floats:
+@kernel
+def _iterate(
+    levels: Floats,
+    a: Floats,
+    b: Floats,
+    beta: float,
+    rows: Floats,
+    columns: Floats,
+    goal: float,
+    errors: Floats,
+) -> tuple[int, int]:
+    """Step until `errors` is full or the goal is met. Returns the iterations and their work."""
+    still_a, still_b, power = np.zeros(len(a)), np.zeros(len(b)), 1 / (beta - 1)
+    work = 0
+    for iteration in range(len(errors)):
+        work += _lower(levels, _clamped_steps(rows, a, beta), still_b, power, rows, columns)
+        work += _lower(levels, still_a, _clamped_steps(columns, b, beta), power, rows, columns)
+        errors[iteration] = distance(rows[0], a) + distance(columns[0], b)
+        if errors[iteration] <= goal:
+            return iteration + 1, work
+    return len(errors), work
+
+
+@kernel
+def _clamped_steps(sums: Floats, masses: Floats, beta: float) -> Floats:
     """Newton's step, but leaving no route more than its site's mass. An empty site has no other."""
-    has, rate, highest = sums
-    newton = np.full(len(masses), -np.inf)
-    with np.errstate(over="ignore"):
-        np.divide(has - masses, power * rate, out=newton, where=rate > 0)
-    np.maximum(newton, highest - full, out=newton)
-    return newton
+    steps = np.empty(len(masses))
+    for k in range(len(masses)):
+        has, rate, highest = sums[0, k], sums[1, k], sums[2, k]
+        newton = (beta - 1) * (has - masses[k]) / rate if rate > 0 else -np.inf
+        steps[k] = max(newton, highest - masses[k] ** (beta - 1))
+    return steps
 
 
 @kernel
@@ -87,7 +109,7 @@ def _lower(
 ) -> int:
     """Lower the levels. Gather each site's mass, its rate of change and its highest level.
 
-    Returns the number of routes in use.
+    Returns the work.
     """
     rows.fill(0.0)
     columns.fill(0.0)
@@ -104,4 +126,4 @@ def _lower(
                 columns[1, j] += rate
                 columns[2, j] = max(columns[2, j], level)
                 used += 1
-    return used
+    return WORK_PER_ROUTE * len(by_row) * len(by_column) + EXP_WORK * used
