@@ -19,6 +19,7 @@ from qdot.transport.problem import Problem
 
 GENOMES = {
     "plan": "qdot.genomes.plans.domain:PlanDomain",
+    "solver": "qdot.genomes.solver.domain:SolverDomain",
     "custom": "qdot.genomes.custom:CustomDomain",
 }
 
