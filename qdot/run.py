@@ -142,6 +142,15 @@ class Run:
             save_figure(figure, Path(path))
         return figure
 
+    def explore(self, path: PathLike) -> None:
+        """Write one HTML page for exploring the map and its elites, offline."""
+        from qdot.analysis.explorer import write_page
+
+        found = self._results
+        write_page(
+            Path(path), self._domain, self.summary, found.elites, found.columns, found.bounds
+        )
+
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write a run folder, which `qdot.load` opens. Only `force` replaces an earlier run."""
         if isinstance(self._checkpoint, Path):

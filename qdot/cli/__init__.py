@@ -10,6 +10,7 @@ import warnings
 import typer
 
 from qdot.cli.elites import export, pick, plot
+from qdot.cli.explore import explore
 from qdot.cli.init import init
 from qdot.cli.run import resume, run
 from qdot.cli.solve import solve
@@ -28,6 +29,7 @@ app.command()(resume)
 app.command()(pick)
 app.command()(export)
 app.command()(plot)
+app.command()(explore)
 app.command()(solve)
 
 

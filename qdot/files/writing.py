@@ -73,20 +73,20 @@ def csv_text(columns: Columns) -> str:
     return "".join(_text_chunks(columns, ","))
 
 
+def csv_field(text: str) -> str:
+    text = guarded(text)
+    # Semicolons too, or a spreadsheet that splits on them could find a formula after one.
+    if re.search(r'[,;"\t\r\n]|^ ', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
 def _write_text(file: IO[bytes], columns: Columns, separator: str) -> None:
     file.writelines(chunk.encode() for chunk in _text_chunks(columns, separator))
 
 
 def _text_chunks(columns: Columns, separator: str) -> Iterator[str]:
-    @cache
-    def field(text: str) -> str:
-        text = guarded(text)
-        # Semicolons too, or a spreadsheet that splits on them could find a formula after one.
-        if re.search(r'[,;"\t\r\n]|^ ', text):
-            return '"' + text.replace('"', '""') + '"'
-        return text
-
-    for rows in _batches(columns, field, repr):
+    for rows in _batches(columns, cache(csv_field), repr):
         yield "\n".join(map(separator.join, rows)) + "\n"
 
 
