@@ -2,8 +2,8 @@
 
 const SLIDER_STEPS = 100;
 
-const controlLine = (axis, ...parts) =>
-  element("div", { className: "control" }, element("span", { title: axis.name }, axis.name), ...parts);
+const controlLine = (title, ...parts) =>
+  element("div", { className: "control" }, element("span", { title }, title), ...parts);
 
 /** A slider with two thumbs, and a box for the exact value of each. Empty means no limit. */
 function spanControl(axis) {
@@ -55,7 +55,7 @@ function spanControl(axis) {
     for (const { slider, box, rest } of ends) [slider.value, box.value] = [rest, ""];
     read();
   }
-  return { line: controlLine(axis, ends[0].box, span, ends[1].box), reset };
+  return { line: controlLine(axis.name, ends[0].box, span, ends[1].box), reset };
 }
 
 function choiceControl(axis) {
@@ -63,7 +63,7 @@ function choiceControl(axis) {
   const labels = boxes.map((box, k) => element("label", {}, box, axis.labels[k]));
   state.limits.set(axis, (bin) => boxes[bin].checked);
   return {
-    line: controlLine(axis, element("fieldset", { className: "switch", ariaLabel: axis.name }, ...labels)),
+    line: controlLine(axis.name, element("fieldset", { className: "switch", ariaLabel: axis.name }, ...labels)),
     reset: () => boxes.forEach((box) => (box.checked = true)),
   };
 }
@@ -80,7 +80,7 @@ function startSlices() {
     const ariaLabel = `slice of ${axis.name}`;
     const slider = element("input", { type: "range", min: NONE, max: axis.size - 1, ariaLabel });
     const caption = element("span");
-    const line = controlLine(axis, slider, caption);
+    const line = controlLine(`Slice of ${axis.name}`, slider, caption);
     slider.oninput = () => setSlice(axis, slider.valueAsNumber);
     byId("slices").append(line);
     views.push(() => {

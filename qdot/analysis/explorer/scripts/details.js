@@ -22,10 +22,11 @@ function showFacts(rows) {
 function showPins() {
   const { pins, selected, isComparing } = state;
   const names = pins.map((row, k) => `${PINS[k].letter} is cell ${run.cells[row]}`);
+  const pin = PINS[pins.indexOf(selected)];
   byId("pins").hidden = !pins.length;
   byId("pinned").textContent = `${names.join(", and ")}.${pins.length === 1 ? " Pin another to compare." : ""}`;
   byId("compare").hidden = pins.length < 2 || isComparing;
-  byId("pin").textContent = pins.includes(selected) ? "Unpin" : "Pin to compare";
+  byId("pin").textContent = pin ? `Unpin ${pin.letter}` : "Pin to compare";
   byId("pin").disabled = selected === NONE;
 }
 

@@ -52,18 +52,19 @@ const facts = run.columns.flatMap(({ name, values, labels }) => {
   const above = (row) => (values[row] - landmark.objective) / Math.abs(landmark.objective);
   return [
     { name, value, text: number },
-    { name: `above the ${landmark.name}`, value: above, text: percent },
+    { name: `versus ${landmark.name}`, value: above, text: percent, isSigned: true },
   ];
 });
 
 /** A line for each fact that any of the rows has, with the change if there are two rows. */
 function factLines(rows) {
-  return facts.flatMap(({ name, value, text, isChoice }) => {
+  return facts.flatMap(({ name, value, text, isChoice, isSigned }) => {
+    const withSign = (one, digits) => (one > 0 && text(one) !== "0%" ? "+" : "") + text(one, digits);
     const values = rows.map(value);
     if (values.every(Number.isNaN)) return [];
-    const line = [name, ...values.map((one) => (Number.isNaN(one) ? "" : text(one)))];
+    const line = [name, ...values.map((one) => (Number.isNaN(one) ? "" : (isSigned ? withSign : text)(one)))];
     const change = values[1] - values[0];
-    const changeText = isChoice || !change ? "" : (change > 0 ? "+" : "") + text(change, 4);
+    const changeText = isChoice || !change ? "" : withSign(change, 4);
     return [rows.length === 2 ? [...line, changeText] : line];
   });
 }

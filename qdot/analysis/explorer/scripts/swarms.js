@@ -53,7 +53,7 @@ function showSwarms(items) {
   if (slider.max !== String(last)) Object.assign(slider, { max: last, value: Math.floor(last / 2) });
   const css = (colour) => `rgb(${colour.slice(0, 3)})`;
   fillLegend(byId("swarm-legend"), [
-    ...[0.1, 0.5, 1].map((root) => [`density ${number(peak * root ** 2, 2)}`, swatch(css(densityColour(root)))]),
+    ...[0.1, 0.5, 1].map((root) => [`mass ${number(peak * root ** 2, 2)} a tile`, swatch(css(densityColour(root)))]),
     items[0].shades.includes(OBSTACLE) && ["obstacle", swatch(css(OBSTACLE_COLOUR))],
   ]);
   drawFrames();
