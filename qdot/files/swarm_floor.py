@@ -1,0 +1,168 @@
+"""Read a floor plan: characters in a text or a spreadsheet, or the pixels of a PNG."""
+
+import logging
+import re
+import textwrap
+import unicodedata
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from qdot.arrays import Array, Bools
+from qdot.errors import InputError, located
+from qdot.files.cells import text_of
+from qdot.files.references import File, Reference
+from qdot.files.swarm_pictures import is_picture, read_floor_picture
+from qdot.files.tables import open_table
+from qdot.files.text import find_encoding
+from qdot.limits import MAX_SITES, check_file_size, check_sites
+
+log = logging.getLogger("qdot")
+
+WALLS = "#+-|" + "".join(map(chr, range(0x2500, 0x25A1)))  # with lines and blocks
+OPEN = " ._·"
+# What else people draw walls with, though each could as well be a mark.
+_LIKELY_WALLS = "10XxWw*@"
+_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
+_WORDS = re.compile(r"```|^sep=|\b(?!(\w)\1)[^\W\d_][a-z]{2,}\b")
+
+Lines = list[tuple[int, str]]  # with their numbers in the file
+
+
+class Floor(NamedTuple):
+    walls: Bools
+    marks: dict[str, Bools]  # the open tiles that bear each letter or colour
+
+
+class FloorFile(File):
+    walls: str | None = None  # the characters that are walls
+
+
+def read_floor(reference: Reference, folder: Path, size: tuple[int, int] | None) -> Floor:
+    """The floor in a file, or in `reference` itself if that has several lines."""
+    if isinstance(reference, str) and "\n" in reference:
+        floor = _floor(_tiles(_lines(reference, "floor")), None)
+    else:
+        file = FloorFile.of(reference)
+        path = file.path(folder)
+        if is_picture(path):
+            if file.walls is not None:
+                raise InputError(f"in {path} the walls are the dark pixels. Drop `walls`.")
+            return Floor(*read_floor_picture(path, size))
+        floor = _read_characters(file, folder)
+    if size not in (None, floor.walls.shape):
+        raise InputError(
+            f"it has {list(floor.walls.shape)} rows and columns, but size differs. Drop size."
+        )
+    return floor
+
+
+def _read_characters(file: FloorFile, folder: Path) -> Floor:
+    path, lines = file.path(folder), Lines()
+    check_file_size(path, path.stat().st_size, 16 * MAX_SITES)
+    if path.suffix.lower() != ".xlsx":
+        encoding = find_encoding(path, file.encoding, lambda _: "Save the file as UTF-8.")
+        with located(path):
+            lines = _lines(path.read_text(encoding), path)
+    if not lines or all(re.search(r"[,;]|\S\t|\t$", line) for _, line in lines):
+        tiles = _table_tiles(file, folder)
+    else:
+        with located(path):
+            tiles = _tiles(lines)
+    with located(path):
+        return _floor(tiles, file.walls)
+
+
+def _lines(text: str, title: object) -> Lines:
+    """The lines of the drawing, without the titles and notes around it."""
+    # Word processors turn three dots into one character, and spaces into unbreakable ones.
+    plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
+    lines = [(number, line) for number, line in enumerate(plain.split("\n"), 1) if line.strip()]
+    for end in 0, -1:
+        while lines and _WORDS.search(lines[end][1]):
+            log.info(f"{title}: skipped the words in line {lines.pop(end)[0]}.")
+    if not lines:
+        raise InputError("it holds no floor plan. Draw walls as # and open floor as dots.")
+    return lines
+
+
+def _tiles(lines: Lines) -> Array:
+    numbers, texts = zip(*lines, strict=True)
+    rows = textwrap.dedent("\n".join(text.rstrip() for text in texts)).split("\n")
+    for number, row in zip(numbers, rows, strict=True):
+        if re.search("[\t,;]", row):
+            raise InputError(
+                f"line {number} has a tab, comma or semicolon, and other lines have none. Write "
+                "one character a tile."
+            )
+    if not any(row[1::2].strip() for row in rows):  # a space between any two tiles
+        rows = [row[::2] for row in rows]
+    # Where spaces are floor, editors drop those at the end of a line, so short rows are no slip.
+    if not any("." in row for row in rows) and any(" " in row for row in rows):
+        _check_no_gap(numbers)
+        width = max(map(len, rows))
+    else:
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        for number, row in zip(numbers, rows, strict=True):
+            if len(row) != width:
+                raise InputError(
+                    f"line {number} has {len(row)} tiles, and most have {width}. Make the rows "
+                    "equally long."
+                )
+    check_sites(len(rows) * width, "tiles")
+    return np.array([list(row.ljust(width)) for row in rows])
+
+
+def _check_no_gap(numbers: tuple[int, ...]) -> None:
+    gaps = np.diff(numbers)
+    for k in np.flatnonzero(gaps > gaps.min(initial=2))[:1]:
+        raise InputError(
+            f"line {numbers[k] + 1} is blank. Delete it, or write open floor as dots everywhere."
+        )
+
+
+def _table_tiles(file: FloorFile, folder: Path) -> Array:
+    """The block of cells that hold one character each. Empty ones within it are open floor."""
+    table, found = open_table(file, folder), {}
+    for row in table.rows():
+        texts = {column: text_of(row.cells[column]) for column in row.filled()}
+        if any(map(_WORDS.search, texts.values())):
+            log.info(f"{table.title}: skipped the words in row {row.number}.")
+            continue
+        for column, text in texts.items():
+            if len(text) > 1:
+                raise InputError(
+                    f"{table.place(row.number, column)} holds {text!r}. Write one character a tile."
+                )
+            found[row.number, column] = text or " "
+        check_sites(len(found), "tiles")
+    if not found:
+        raise InputError(f"{table.title} holds no floor plan. Type # into each cell that is wall.")
+    places = np.array(list(found))
+    places -= places.min(axis=0)
+    check_sites(int(np.prod(places.max(axis=0) + 1)), "tiles")
+    tiles = np.full(places.max(axis=0) + 1, " ")
+    tiles[tuple(places.T)] = list(found.values())
+    return tiles
+
+
+def _floor(tiles: Array, stated: str | None) -> Floor:
+    wall_characters = WALLS if stated is None else stated
+    walls, used = np.isin(tiles, list(wall_characters)), np.unique(tiles).tolist()
+    if stated is None and not walls.any():
+        for likely in (character for character in _LIKELY_WALLS if character in used):
+            raise InputError(
+                f"it has no #, and {likely!r} could be a wall or not. Say which characters are "
+                f'walls: floor = {{file = "...", walls = "{likely}"}}, or walls = "" for none.'
+            )
+    marks = [character for character in used if character not in wall_characters + OPEN]
+    for mark in marks:
+        if not mark.isalnum() and (stated is None or mark == "#"):
+            row, column = np.argwhere(tiles == mark)[0] + 1
+            raise InputError(
+                f"row {row}, column {column} is {mark!r}. Draw walls as #, open floor as dots and "
+                'marks as letters, or list every wall: floor = {file = "...", walls = "#*"}.'
+            )
+    return Floor(walls, {mark: tiles == mark for mark in marks})
