@@ -18,6 +18,14 @@ from qdot.search.tasks import Batch, Task
 # Named, not imported, because some bring heavy libraries with them.
 ALGORITHMS = {
     "map-elites": "qdot.search.map_elites:MapElites",
+    "random": "qdot.search.baselines.blind:RandomSearch",
+    "grid": "qdot.search.baselines.blind:GridSearch",
+    "ea": "qdot.search.baselines.evolution:PerformanceOnly",
+    "ea-diversity": "qdot.search.baselines.evolution:WithDiversity",
+    "nslc": "qdot.search.baselines.evolution:LocalCompetition",
+    "mole": "qdot.search.baselines.evolution:Mole",
+    "cma-me": "qdot.search.baselines.emitters:CmaMe",
+    "cma-mae": "qdot.search.baselines.emitters:CmaMae",
 }
 
 

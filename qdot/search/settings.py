@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from qdot.specs import Spec
 
@@ -40,13 +40,17 @@ class Settings(Stops):
     depth: Count = 1  # genomes kept in a cell
     selection: Literal["uniform", "frontier", "best", "worst"] = "uniform"
     mate_radius: Count | None = None  # in cells
+    population: Annotated[Count, Field(le=10**5)] | None = None  # of the evolutionary baselines
+    grid_steps: Annotated[Count, Field(ge=2)] = 8  # values of each number in a grid search
+    threshold_rate: Fraction = 0.01  # CMA-MAE's archive learning rate
 
     @field_validator("refine")
     @classmethod
-    def _rising(cls, schedule: list[int]) -> list[int]:
+    def _rising(cls, schedule: list[int], known: ValidationInfo) -> list[int]:
         if any(later <= earlier for earlier, later in pairwise(schedule)):
             raise ValueError("list the evaluations at which to refine in rising order.")
-        return schedule
+        # A baseline's map holds the best of all it evaluated, which coarse cells would lose.
+        return schedule if known.data.get("algorithm") == "map-elites" else []
 
     def stops(self, default: Stops) -> Stops:
         """The stops that were stated, else `default`. A goal alone might never be met."""

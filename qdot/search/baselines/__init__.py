@@ -1,0 +1,1 @@
+"""The algorithms that MAP-Elites is compared with."""
