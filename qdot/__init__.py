@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qdot.asking import Scheduler as Scheduler
+    from qdot.comparing import compare as compare
+    from qdot.comparing import compare_runs as compare_runs
+    from qdot.comparing.comparison import Comparison as Comparison
     from qdot.errors import ConvergenceWarning as ConvergenceWarning
     from qdot.errors import InputError as InputError
     from qdot.run import Run as Run
@@ -31,6 +34,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `qdot --help` does not wait for numba.
 _HOMES = {
     "ChainSolution": "qdot.solvers.chain.solution",
+    "Comparison": "qdot.comparing.comparison",
     "ConvergenceWarning": "qdot.errors",
     "Domain": "qdot.search.domain",
     "GridCost": "qdot.solvers.chain.costs",
@@ -43,6 +47,8 @@ _HOMES = {
     "Sites": "qdot.transport.sites",
     "Solution": "qdot.solvers.solution",
     "VectorDomain": "qdot.search.vectors",
+    "compare": "qdot.comparing",
+    "compare_runs": "qdot.comparing",
     "control_cost": "qdot.solvers.chain.dynamics",
     "detect_outliers": "qdot.solvers.outliers",
     "illuminate": "qdot.running",

@@ -29,6 +29,7 @@ from qdot.transport.plan import Plan
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+    from ribs.archives import GridArchive
 
 PathLike = str | os.PathLike[str]
 
@@ -151,6 +152,15 @@ class Run:
             Path(path), self._domain, self.summary, found.elites, found.columns, found.bounds
         )
 
+    def to_ribs(self) -> "GridArchive":
+        """The elites in a pyribs archive with the same cells.
+
+        pyribs maximises, so a minimised objective is negated. A log feature becomes its log10.
+        """
+        from qdot.analysis.to_ribs import grid_archive
+
+        return grid_archive(self._domain, self._results.elites)
+
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write a run folder, which `qdot.load` opens. Only `force` replaces an earlier run."""
         if isinstance(self._checkpoint, Path):
@@ -211,18 +221,19 @@ def load(folder: PathLike) -> Run:
     if not summary.get("stopped_by"):
         raise InputError(f"the run in {folder} has not finished. Continue it with `qdot resume`.")
     stored = read_state(folder / run_folder.ARCHIVE)
-    members, lineage = Candidates(**stored["members"]), Candidates(**stored["lineage"])
-    results = Results(
-        members, dict(stored["columns"]), stored["bounds"], lineage, stored["history"]
-    )
+    with run_folder.understanding(folder / run_folder.ARCHIVE):
+        members, lineage = Candidates(**stored["members"]), Candidates(**stored["lineage"])
+        results = Results(
+            members, dict(stored["columns"]), stored["bounds"], lineage, stored["history"]
+        )
     return Run(read_domain(folder), summary, results, folder.resolve() / run_folder.CHECKPOINT)
 
 
 def read_domain(folder: Path) -> StudyDomain:
     stored = read_state(folder / run_folder.DOMAIN)
-    return find_genome(stored["genome"]).from_state(
-        stored["state"], Grid.from_state(stored["grid"])
-    )
+    with run_folder.understanding(folder / run_folder.DOMAIN):
+        grid = Grid.from_state(stored["grid"])
+        return find_genome(stored["genome"]).from_state(stored["state"], grid)
 
 
 def write_domain(folder: Path, domain: StudyDomain) -> None:

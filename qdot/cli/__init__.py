@@ -9,6 +9,7 @@ import warnings
 
 import typer
 
+from qdot.cli.compare import compare
 from qdot.cli.elites import export, pick, plot
 from qdot.cli.explore import explore
 from qdot.cli.init import init
@@ -30,6 +31,7 @@ app.command()(pick)
 app.command()(export)
 app.command()(plot)
 app.command()(explore)
+app.command()(compare)
 app.command()(solve)
 
 
