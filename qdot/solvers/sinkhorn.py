@@ -25,6 +25,7 @@ class EntropicPlan(NamedTuple):
     plan: Floats
     work: int
     converged: bool
+    source_potentials: Floats
 
 
 def entropic_plan(
@@ -48,7 +49,7 @@ def entropic_plan(
     plan = gibbs.absorb()
     plan *= mass
     error = np.abs(plan.sum(axis=1) - a).sum() + np.abs(plan.sum(axis=0) - b).sum()
-    return EntropicPlan(plan, progress.work, bool(error <= tolerance * mass))
+    return EntropicPlan(plan, progress.work, bool(error <= tolerance * mass), gibbs.f)
 
 
 def sinkhorn(
