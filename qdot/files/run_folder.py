@@ -29,13 +29,14 @@ def check_writable(folder: Path, force: bool) -> None:
         raise InputError(f"{folder} is a file. Name a folder for the run.")
     if not folder.exists() or all(path.name in (LOCK, DRAFTS) for path in folder.iterdir()):
         return
-    is_run = _summary_if_any(folder) is not None
+    summary = _summary_if_any(folder)
+    is_run = summary is not None
     if not is_run and (foreign := [name for name in FILES if (folder / name).exists()]):
         raise InputError(
             f"{folder} is no run folder, and a run would overwrite its {listing(foreign)}. "
             "Choose another folder."
         )
-    if is_run and not force and not read_summary(folder).get("stopped_by"):
+    if summary and not force and not summary.get("stopped_by"):
         raise InputError(
             f"{folder} already holds a run, which has not finished. Continue it with `qdot "
             "resume`, or add --force (force=True in Python) to replace it."
@@ -120,6 +121,8 @@ def read_summary(folder: Path) -> State:
             f"{folder} has format {summary['format']}, and this qdot reads up to format {FORMAT}. "
             "Upgrade qdot."
         )
+    if not summary.keys() >= {"stopped_by", "evaluations", "study", "features"}:
+        raise damaged(folder / SUMMARY)
     return summary
 
 

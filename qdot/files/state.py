@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,7 +41,9 @@ def read_state(path: Path) -> State:
             state: State = json.loads(arrays["outline"].tobytes(), object_hook=fetch)
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Restore it, or run the study again.") from None
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+    except (PermissionError, MemoryError):
+        raise
+    except Exception:  # zipfile and numpy have a dozen ways to fail on altered bytes
         raise damaged(path) from None
     return state
 
