@@ -55,7 +55,8 @@ class Search:
             allowed = _first(tasks, (stops.evaluations or np.inf) - self.tally.evaluations)
             batches = executor.map(self.domain, allowed)
             self.tell(allowed, batches, whole=allowed is tasks)
-            self.close_round(working_time() - started)
+            setup = sum(batch.setup_seconds for batch in batches)
+            self.close_round(max(working_time() - started - setup, 0.0))
         return reason
 
     def ask(self) -> list[Task]:

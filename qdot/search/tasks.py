@@ -33,6 +33,7 @@ class Batch:
     outside: int = 0
     error: str | None = None  # the first traceback
     findings: Any = None  # for the algorithm that set the task
+    setup_seconds: float = 0.0  # that the round waited for other processes to import or compile
 
     @classmethod
     def all_failed(cls, evaluations: int, error: str) -> "Batch":
