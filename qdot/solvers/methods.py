@@ -68,10 +68,10 @@ BETA = Setting("beta", float, 1.0, "The exponent of the beta-potential.", 0.01, 
 OUTLIER_DISTANCE = Setting(
     "outlier_distance",
     float,
-    4.0,
+    scales.USUAL_OUTLIER_DISTANCE,
     "The cost from which a route counts as leading to an outlier.",
     low=POSITIVE,
-    tuning=(2, 16),
+    tuning=(2, 32),
     log=True,
     unit=scales.typical_distance,
 )
@@ -178,7 +178,8 @@ _METHODS = [
         "robust:beta_robust",
         "a beta-potential that sends no mass to outliers",
         ROBUST,
-        advice="It stops early on purpose, so that no mass reaches an outlier.",
+        advice="It stops early on purpose, so that no mass reaches an outlier. If it misses by "
+        "much more than the outliers hold, lower epsilon or raise outlier_distance.",
     ),
     Method(
         "truncated",
@@ -194,7 +195,7 @@ _METHODS = [
         "GeneticOT, a baseline",
         GENETIC,
         ("fixed_cost", "whole_units", "forbidden routes"),
-        "It is a baseline that stalls above the optimum. Use the method 'exact'.",
+        "It is a baseline that stalls or crawls. Use the method 'exact'.",
     ),
 ]
 METHODS = {method.name: method for method in _METHODS}

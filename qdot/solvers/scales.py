@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 SAMPLED_ROWS = 256
 # A gap is relative to the cost, or to this fraction of a typical route where the optimum is 0.
 LEAST_COST = 1e-3
+# In typical distances. Much less, and `beta` must stop before it has served the inliers.
+USUAL_OUTLIER_DISTANCE = 8.0
 
 
 def cost_scale(problem: Problem, _: Mapping[str, Any] | None = None) -> float:
@@ -43,7 +45,8 @@ def typical_distance(problem: Problem, _: Mapping[str, Any]) -> float:
 
 
 def outlier_distance(problem: Problem, others: Mapping[str, Any]) -> float:
-    return float(others.get("outlier_distance") or 4 * typical_distance(problem, others))
+    given = others.get("outlier_distance")
+    return float(given or USUAL_OUTLIER_DISTANCE * typical_distance(problem, others))
 
 
 def distance_origin(problem: Problem) -> float:

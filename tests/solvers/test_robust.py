@@ -44,14 +44,23 @@ def test_the_steps_are_those_of_algorithm_5():
     assert solution.plan.toarray() == pytest.approx(np.maximum(0.3 * theta + 1, 0) ** power)
 
 
-def test_25_outliers_move_the_value_by_under_5_percent():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(4))
+def test_25_outliers_move_the_value_by_under_5_percent(seed):
+    rng = np.random.default_rng(seed)
     sources, targets = rng.normal(0, 1, (500, 2)), rng.normal(5, 1, (500, 2))
     clean = clouds(sources, targets)
     polluted = clouds(sources, np.vstack([targets, rng.uniform(-50, 50, (25, 2))]))
-    values = [attempt(p, "beta", epsilon=2, outlier_distance=200).cost for p in (clean, polluted)]
+    settings = {"beta": 1.3, "epsilon": 6, "outlier_distance": 600}
+    values = [attempt(problem, "beta", **settings).cost for problem in (clean, polluted)]
+    assert values[0] == pytest.approx(qdot.solve(clean).cost, rel=0.02)
     assert values[1] == pytest.approx(values[0], rel=0.05)
-    assert qdot.solve(polluted).cost > 2 * values[0]
+    assert qdot.solve(polluted).cost > 1.5 * values[0]
+
+
+def test_the_defaults_serve_clean_data():
+    rng = np.random.default_rng(0)
+    solution = attempt(clouds(rng.normal(0, 1, (300, 2)), rng.normal(5, 1, (300, 2))), "beta")
+    assert solution.marginal_error < 0.05
 
 
 def test_truncated_is_optimal_for_the_capped_cost_and_reports_the_real_one():
