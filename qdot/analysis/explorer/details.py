@@ -8,6 +8,7 @@ import numpy as np
 from qdot.analysis.explorer.pack import Pack
 from qdot.analysis.explorer.subsets import coarse_to_fine
 from qdot.arrays import Array, Floats, State
+from qdot.clock import working_time
 from qdot.files.writing import csv_field
 from qdot.genomes.base import StudyDomain
 from qdot.search.candidates import Candidates
@@ -19,6 +20,7 @@ PAGE_BYTES, LEAST_ROOM_BYTES = 8e6, 2e6
 MOST_UNPACKED_BYTES = 2**27
 # A swarm's frames cost a solve.
 MOST_ITEMS = {"plan": 20_000, "text": 20_000, "swarm": 128}
+MOST_SECONDS = 30
 MOST_ROUTES, MOST_CHARACTERS, MOST_DENSITIES = 300_000, 20_000, 2**22
 OBSTACLE = 255
 
@@ -30,11 +32,14 @@ def pack_details(pack: Pack, domain: StudyDomain, elites: Candidates) -> State:
     if kind == "plan" and domain.problem is not None:
         details |= _sides(pack, domain.problem)
     most_bytes = max(PAGE_BYTES, pack.page_bytes + LEAST_ROOM_BYTES)
+    deadline = working_time() + MOST_SECONDS
     for row in coarse_to_fine(domain, elites)[: MOST_ITEMS[kind]]:
         if pack.page_bytes > most_bytes or pack.unpacked_bytes > MOST_UNPACKED_BYTES:
             break
         if item := pack_one(pack, elites.genomes[row]):
             details["items"].append([row, item])
+        if working_time() > deadline:
+            break
     return details
 
 

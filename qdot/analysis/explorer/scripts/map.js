@@ -22,11 +22,16 @@ function drawMap() {
     state.best !== NONE && ["best within the limits", (pen, x, y) => ring(pen, x, y, 6)],
     curveFloor() && ["bound", stroke(COLOURS.orange)],
     state.unreachable.includes(1) && ["proven out of reach", swatch(COLOURS.unreachable)],
-    isSubset() && ["details on this page", (pen, x, y) => heldDot(pen, x, y, 2)],
+    hasDots() && ["details on this page", (pen, x, y) => heldDot(pen, x, y, 2)],
   ]);
 }
 
-const isSubset = () => !isCurve && detailsOf.size > 0 && detailsOf.size < run.cells.length;
+/** Dots mark the elites whose details are held, unless they would hide the tiles. */
+function hasDots() {
+  const { width, height } = tileBox(state.cursor);
+  return !isCurve && Math.min(width, height) >= 4 && detailsOf.size > 0 && detailsOf.size < run.cells.length;
+}
+
 const curveFloor = () => state.layer === run.layers[0] && run.floor;
 
 function curveScale() {
@@ -138,8 +143,7 @@ function heldDot(pen, x, y, radius) {
 function drawMarks(pen) {
   const isShown = (row) => row !== NONE && isInSlice(binsOf(row));
   const { left, top, width, height } = tileBox(state.cursor);
-  // On tiles of a few pixels, the dots would hide the colours.
-  if (isSubset() && Math.min(width, height) >= 4) {
+  if (hasDots()) {
     for (const row of state.tiles) {
       if (detailsOf.has(row)) heldDot(pen, ...spotOf(row), Math.min(width / 8, height / 8, 2));
     }

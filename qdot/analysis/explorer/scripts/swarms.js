@@ -13,20 +13,17 @@ function densityColour(fraction) {
   return [...from.map((value, k) => value + (to[k] - value) * (at % 1)), 255];
 }
 
-/** Each place's mean density over the steps, as shades of its own peak. */
+/** Each tile's darkest shade over the steps. */
 function trailOf({ shades, steps }) {
-  const sums = new Float64Array(shades.length / steps.length);
-  const isEverFree = new Uint8Array(sums.length);
+  const trail = shades.slice(0, shades.length / steps.length);
   shades.forEach((shade, k) => {
-    if (shade === OBSTACLE) return;
-    sums[k % sums.length] += shade ** 2;
-    isEverFree[k % sums.length] = 1;
+    const tile = k % trail.length;
+    if (shade !== OBSTACLE && (trail[tile] === OBSTACLE || shade > trail[tile])) trail[tile] = shade;
   });
-  const peak = extent(sums)[1] || 1;
-  return sums.map((sum, k) => (isEverFree[k] ? (OBSTACLE - 1) * Math.sqrt(sum / peak) : OBSTACLE));
+  return trail;
 }
 
-function drawShades(canvas, shades, [rows, columns], gain = 1) {
+function drawShades(canvas, shades, [rows, columns], gain) {
   const colourAt = (x, y) => {
     const shade = shades[y * columns + x];
     return shade === OBSTACLE ? OBSTACLE_COLOUR : densityColour((gain * shade) / (OBSTACLE - 1));
@@ -44,9 +41,10 @@ function showSwarms(items) {
       byId("frames").append(element("figure", {}, caption, canvas));
       return { canvas, caption };
     });
-    trail.caption.textContent = `${prefix}all steps together`;
-    drawShades(trail.canvas, trailOf(item), item.shape);
-    return { ...item, ...frame, prefix, gain: Math.sqrt(item.peak / peak) };
+    const gain = Math.sqrt(item.peak / peak);
+    trail.caption.textContent = `${prefix}the most at any step`;
+    drawShades(trail.canvas, trailOf(item), item.shape, gain);
+    return { ...item, ...frame, prefix, gain };
   });
   const slider = byId("step");
   const last = items[0].steps.length - 1;
