@@ -1,5 +1,6 @@
 """Exact transport by the network simplex, for many costs on the same masses."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ class Network:
         self.shape = len(self.a), len(self.b)
         self.masses = np.concatenate([self.a, self.b])
         self._supply = _perturbed_integers(self.a, self.b)
+
+    def with_targets(self, b: Floats) -> "Network":
+        """The same sources, serving other columns with the same mass in all."""
+        other = copy(self)
+        other.b, other.shape = b, (len(self.a), len(b))
+        other.masses, other._supply = np.concatenate([self.a, b]), _perturbed_integers(self.a, b)
+        return other
 
     def restrict(self, matrix: Floats, spare: float = 0.0) -> Floats:
         """A matrix over the problem's routes as one over the network's."""
