@@ -40,3 +40,5 @@ class ProgressBar:
         if self._shown:
             self._bar.update(self._task, visible=error is None)
             self._bar.live.stop()
+            if error is None and not self._bar.console.is_terminal:
+                self._bar.console.line()  # in a log, the bar's line would be left open

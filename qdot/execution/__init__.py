@@ -1,5 +1,7 @@
 """Where tasks run: threads and Ray behind one interface."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -8,8 +10,9 @@ from typing import Protocol
 from threadpoolctl import threadpool_limits
 
 from qdot.errors import InputError
+from qdot.execution.ray_session import joined_cluster, private_ray
 from qdot.execution.signals import sigterm_exits
-from qdot.execution.threads import Threads
+from qdot.execution.threads import Threads, usable_cores
 from qdot.search.tasks import Executor
 
 
@@ -37,10 +40,26 @@ def open_executor(
             "a thread cannot be stopped, so timeout needs Ray. Add --ray local "
             '(ray="local" in Python).'
         )
-    if ray is not None:
-        raise InputError("this qdot cannot run on Ray.")
-    with sigterm_exits(), one_thread_each(), Threads(workers) as threads:
-        yield threads
+    pool = Threads(workers) if ray is None else _on_ray(ray, workers, timeout)
+    with sigterm_exits(), one_thread_each(), pool as executor:
+        yield executor
+
+
+@contextmanager
+def _on_ray(address: str, workers: int | None, timeout: float | None) -> Iterator[Pool]:
+    if address == "local":
+        workers = workers or usable_cores()
+        session = private_ray(workers)
+        # Its workers should find the modules and the caches that this process does.
+        modules = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
+        environment = {"HOME": os.path.expanduser("~"), "PYTHONPATH": modules}  # noqa: PTH111
+    else:
+        session, environment = joined_cluster(address), {}
+    with session:
+        from qdot.execution.ray_pool import RayPool  # only now: the session imports Ray its way
+
+        with RayPool(workers, timeout, environment) as pool:
+            yield pool
 
 
 @contextmanager
