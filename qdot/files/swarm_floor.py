@@ -5,6 +5,7 @@ import re
 import textwrap
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ OPEN = " ._·"
 # What else people draw walls with, though each could as well be a mark.
 _LIKELY_WALLS = "10XxWw*@"
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
-_WORDS = re.compile(r"```|^sep=|\b(?!(\w)\1)[^\W\d_][a-z]{2,}\b")
+_CELLS = re.compile(r"[,;]|\S\t+\S")
 
 Lines = list[tuple[int, str]]  # with their numbers in the file
 
@@ -66,7 +67,7 @@ def _read_characters(file: FloorFile, folder: Path) -> Floor:
         encoding = find_encoding(path, file.encoding, lambda _: "Save the file as UTF-8.")
         with located(path):
             lines = _lines(path.read_text(encoding), path)
-    if not lines or all(re.search(r"[,;]|\S\t|\t$", line) for _, line in lines):
+    if 2 * sum(bool(_CELLS.search(line)) for _, line in lines) >= len(lines):
         tiles = _table_tiles(file, folder)
     else:
         with located(path):
@@ -81,11 +82,18 @@ def _lines(text: str, title: object) -> Lines:
     plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
     lines = [(number, line) for number, line in enumerate(plain.split("\n"), 1) if line.strip()]
     for end in 0, -1:
-        while lines and _WORDS.search(lines[end][1]):
+        while lines and _is_words(lines[end][1]):
             log.info(f"{title}: skipped the words in line {lines.pop(end)[0]}.")
     if not lines:
         raise InputError("it holds no floor plan. Draw walls as # and open floor as dots.")
     return lines
+
+
+def _is_words(text: str) -> bool:
+    if text.lstrip().startswith(("```", "sep=")):
+        return True
+    is_mostly_letters = 2 * sum(map(str.isalnum, text)) > len(text.replace(" ", ""))
+    return is_mostly_letters and any(len(set(word)) > 3 for word in re.findall(r"\w+", text))
 
 
 def _tiles(lines: Lines) -> Array:
@@ -101,7 +109,7 @@ def _tiles(lines: Lines) -> Array:
         rows = [row[::2] for row in rows]
     # Where spaces are floor, editors drop those at the end of a line, so short rows are no slip.
     if not any("." in row for row in rows) and any(" " in row for row in rows):
-        _check_no_gap(numbers)
+        _check_no_gap(numbers, np.diff(numbers).min(initial=2), "line")  # it may be double-spaced
         width = max(map(len, rows))
     else:
         width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -115,11 +123,11 @@ def _tiles(lines: Lines) -> Array:
     return np.array([list(row.ljust(width)) for row in rows])
 
 
-def _check_no_gap(numbers: tuple[int, ...]) -> None:
-    gaps = np.diff(numbers)
-    for k in np.flatnonzero(gaps > gaps.min(initial=2))[:1]:
+def _check_no_gap(numbers: Sequence[int], spacing: int, what: str) -> None:
+    """A blank among the rows could be a slip, or a row of open floor."""
+    for k in np.flatnonzero(np.diff(numbers) > spacing)[:1]:
         raise InputError(
-            f"line {numbers[k] + 1} is blank. Delete it, or write open floor as dots everywhere."
+            f"{what} {numbers[k] + 1} is blank. Delete it, or write all open floor as dots."
         )
 
 
@@ -128,7 +136,7 @@ def _table_tiles(file: FloorFile, folder: Path) -> Array:
     table, found = open_table(file, folder), {}
     for row in table.rows():
         texts = {column: text_of(row.cells[column]) for column in row.filled()}
-        if any(map(_WORDS.search, texts.values())):
+        if any(map(_is_words, texts.values())):
             log.info(f"{table.title}: skipped the words in row {row.number}.")
             continue
         for column, text in texts.items():
@@ -141,6 +149,9 @@ def _table_tiles(file: FloorFile, folder: Path) -> Array:
     if not found:
         raise InputError(f"{table.title} holds no floor plan. Type # into each cell that is wall.")
     places = np.array(list(found))
+    numbers, places[:, 0] = np.unique(places[:, 0], return_inverse=True)
+    if "." not in found.values():
+        _check_no_gap(numbers.tolist(), 1, f"{table.title}, row")
     places -= places.min(axis=0)
     check_sites(int(np.prod(places.max(axis=0) + 1)), "tiles")
     tiles = np.full(places.max(axis=0) + 1, " ")
