@@ -14,6 +14,7 @@ from qdot.genomes.features import Features
 from qdot.search.loop import Search
 from qdot.search.settings import Settings
 from qdot.transport.problem import Problem
+from qdot.transport.scenario import Scenario
 
 RESERVED_COLUMNS = "cell", "bound", "certified_gap", "operator", "elite_id", "parent_id", "mate_id"
 
@@ -74,6 +75,8 @@ def prepare(subject: Any, features: Features | None, search: State) -> Prepared:
 
 
 def _usual_genome(subject: Any) -> str:
+    if isinstance(subject, Scenario):
+        return "swarm"
     return "plan" if isinstance(subject, Problem | list) else "custom"
 
 

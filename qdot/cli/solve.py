@@ -21,7 +21,7 @@ TABLE_FORMATS = (".csv", ".tsv", ".xlsx")
 
 
 def solve(
-    study: Annotated[Path, typer.Argument(help="A study file. Only its [problem] is read.")],
+    study: Annotated[Path, typer.Argument(help="A study file. Its [problem] or [swarm] is read.")],
     method: Annotated[str, typer.Option(help=f"One of {listing(list(METHODS), 99)}.")] = "exact",
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="Write the plan: source, target, mass.")
@@ -30,12 +30,20 @@ def solve(
     plot: Annotated[str, typer.Option(help=f"What to draw: {', '.join(PLOTS)}.")] = "matrix",
     **flags: Any,
 ) -> None:
-    """Find one plan, and print its cost and how well it converged."""
+    """Find one plan, and print its cost and how well it converged. For a swarm, draw its flow."""
+    from qdot.files.toml import read_toml
+
+    if "swarm" in (document := read_toml(study)):
+        from qdot.cli.solve_swarm import solve_swarm
+
+        chosen = {"method": method != "exact" or None, "plot": plot != "matrix" or None}
+        solve_swarm(study, document, [out, picture], flags | chosen)
+        return
     _check_format(out, TABLE_FORMATS)
     _check_format(picture, PICTURE_FORMATS)
     if plot not in PLOTS:
         raise InputError(unknown("plot", plot, PLOTS))
-    problem = _read_problem(study)
+    problem = _read_problem(study, document)
     settings = {name: value for name, value in flags.items() if value is not None}
     started = time.perf_counter()
     solution = qdot.solvers.solve(problem, method, **settings)
@@ -54,11 +62,10 @@ def _check_format(path: Path | None, suffixes: tuple[str, ...]) -> None:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
 
 
-def _read_problem(study: Path) -> Problem:
+def _read_problem(study: Path, document: dict[str, Any]) -> Problem:
     from qdot.files.problem_table import read_problem
-    from qdot.files.toml import read_toml
 
-    table = read_toml(study).get("problem")
+    table = document.get("problem")
     if not isinstance(table, dict):
         raise InputError(f"{study} has no [problem] table. Add one that names the data.")
     with located(f"{study}, [problem]"):

@@ -8,9 +8,10 @@ from typing import Any
 
 from qdot.analysis.summary import aligned
 from qdot.analysis.swarm_plots import FLOW_FORMATS, save_flow
+from qdot.arrays import State
 from qdot.cli.solve import TABLE_FORMATS, _check_format
 from qdot.errors import ConvergenceWarning, InputError, located
-from qdot.files.swarm_table import read_scenario
+from qdot.files.swarm_table import read_swarm
 from qdot.files.writing import write_table
 from qdot.genomes.swarm.features import DEFAULT_SHARE
 from qdot.genomes.swarm.flow import Flow, Solver
@@ -25,7 +26,7 @@ class _Flags(Spec):
 
 
 def solve_swarm(
-    study: Path, table: object, outputs: list[Path | None], flags: dict[str, Any]
+    study: Path, document: State, outputs: list[Path | None], flags: dict[str, Any]
 ) -> None:
     """Print the flow's figures, and write it to `outputs`, or else to a strip and an animation."""
     paths = [path for path in outputs if path]
@@ -38,10 +39,11 @@ def solve_swarm(
             "--tolerance and --iterations. Drop it."
         )
     limits = _Flags(**stated).given()
+    with located(study):
+        scenario = read_swarm(document, study.parent)
+    scenario = replace(scenario, epsilon=limits.pop("epsilon", scenario.epsilon))
+    started = time.perf_counter()
     with located(f"{study}: [swarm]"):
-        scenario = read_scenario(table, study.parent)
-        scenario = replace(scenario, epsilon=limits.pop("epsilon", scenario.epsilon))
-        started = time.perf_counter()
         flow = Solver(scenario).unsteered(**limits)
     print(_report(flow, time.perf_counter() - started))
     if not flow.solution.converged:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,21 @@ def export(path: Path, domain: StudyDomain, genomes: Mapping[int, Array]) -> Non
     """One table for all the `genomes`, whose first column says which cell a row belongs to."""
     if not genomes:
         raise InputError("there is no elite to export.")
+    if domain.genome == "swarm" and _draw_swarm(path, domain, genomes):
+        return
     tables = [domain.table(genome) for genome in genomes.values()]
     lengths = [len(next(iter(table.values()))) for table in tables]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     write_table(path, {"cell": np.repeat(list(genomes), lengths)} | columns)
+
+
+def _draw_swarm(path: Path, domain: Any, genomes: Mapping[int, Array]) -> bool:
+    """Write an animation or a strip of frames, if the suffix asks for one."""
+    from qdot.analysis.swarm_plots import FLOW_FORMATS, save_flow
+
+    if path.suffix.lower() not in FLOW_FORMATS:
+        return False
+    if len(genomes) > 1:
+        raise InputError(f"{path}: a picture shows one elite. Choose one cell.")
+    save_flow(domain.flow(*genomes.values()), path)
+    return True

@@ -11,17 +11,18 @@ from qdot.files.matrices import read_matrix
 from qdot.files.plans import read_plan
 from qdot.files.problem_table import metric_named, read_problem
 from qdot.files.references import find_file
+from qdot.files.swarm_table import read_swarm
 from qdot.files.toml import read_toml
 from qdot.genomes.code import Code
 from qdot.genomes.features import Features, feature_place
 from qdot.transport.problem import Problem
 
-TABLES = "problem", "features", "search", "domain"
+TABLES = "problem", "swarm", "features", "search", "domain"
 
 
 @dataclass(frozen=True)
 class Study:
-    subject: Any  # a Problem, several, or the user's domain
+    subject: Any  # a Problem, several, a Scenario, or the user's domain
     features: Features
     search: State
     document: State  # as the user wrote it
@@ -49,12 +50,14 @@ def read_study(path: Path) -> Study:
 
 
 def _read_subject(document: State, domain: Any, folder: Path) -> Any:
+    if "swarm" in document:
+        return read_swarm(document, folder)
     problem = document.get("problem")
     if isinstance(problem, dict) and problem.keys() == {"domain"}:
         domain, problem = problem["domain"], None
     domain = document.get("domain", domain)
     if (domain is None) == (problem is None):
-        raise InputError('give either a [problem] table, or domain = "file.py:name".')
+        raise InputError('give a [problem] table, a [swarm] table, or domain = "file.py:name".')
     if domain is not None:
         with located("domain"):
             return read_code(domain, folder)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from qdot.arrays import Bools, Floats, real_array
+from qdot.arrays import Bools, Floats, State, real_array
 from qdot.errors import InputError, located
 from qdot.files.references import Reference
 from qdot.files.swarm_areas import Areas, Obstacle, Pair, Point
@@ -38,6 +38,14 @@ class SwarmTable(Spec):
     B: Any = None
     obstacles: list[dict[str, Any]] = Field(default=[])
     regions: dict[str, Any] = Field(default={})
+
+
+def read_swarm(document: State, folder: Path) -> Scenario:
+    """The scenario of a study that has a [swarm] table."""
+    if "problem" in document or "domain" in document:
+        raise InputError("[swarm] takes the place of [problem] or domain. Keep one of them.")
+    with located("[swarm]"):
+        return read_scenario(document["swarm"], folder)
 
 
 def read_scenario(table: object, folder: Path) -> Scenario:

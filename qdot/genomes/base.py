@@ -20,6 +20,7 @@ from qdot.transport.problem import Problem
 GENOMES = {
     "plan": "qdot.genomes.plans.domain:PlanDomain",
     "solver": "qdot.genomes.solver.domain:SolverDomain",
+    "swarm": "qdot.genomes.swarm.domain:SwarmDomain",
     "custom": "qdot.genomes.custom:CustomDomain",
 }
 

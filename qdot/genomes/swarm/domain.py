@@ -47,8 +47,8 @@ class SwarmDomain(StudyDomain, VectorDomain):
         for spec in specs:
             with located(f"feature {spec.name!r}"):
                 spec.check(subject)
-        solver = Solver(subject)
         with located("[swarm]"):
+            solver = Solver(subject)
             plain = solver.unsteered(tolerance=options.tolerance)
         if not plain.solution.converged:
             raise InputError("even without tolls it does not converge. Raise epsilon or cap.")

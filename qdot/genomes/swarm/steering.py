@@ -89,9 +89,11 @@ class Steering:
         self.toll, self.caps, self.epsilons = options.toll, options.caps, options.epsilons
         self.shape, self.node_count = options.toll_grid, prod(options.toll_grid)
         self.blends = list(map(_blend, self.shape, scenario.blocked.shape))
-        # Exit tiles that touch are one exit. They are numbered from 1, and all else is 0.
+        # Exit tiles that touch are one exit. They are numbered from 1 if there is a choice.
         self.exits, exit_count = ndimage.label(scenario.exits)
-        self.fare = self.toll * scenario.steps / 2
+        if exit_count == 1:
+            self.exits, exit_count = 0 * self.exits, 0
+        self.tolled, self.fare = ~scenario.exits, self.toll * scenario.steps / 2
         self.bounds = np.array([(-1.0, 1.0)] * (self.node_count + exit_count) + [(0.0, 1.0)] * 2)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -115,7 +117,7 @@ class Steering:
         field = self.nodes(genome)
         for blend in self.blends:
             field = np.einsum("n...,nk->...k", field, blend)
-        field *= self.exits == 0
+        field *= self.tolled
         field[-1] = np.append(0, self.fares(genome))[self.exits]
         return field
 

@@ -131,6 +131,8 @@ def test_two_steps_are_sinkhorn():
     a, b, cost = rng.dirichlet(np.ones(17)), rng.dirichlet(np.ones(29)), rng.random((17, 29))
     plan = qdot.solve_chain(cost, [a, b], ["=", "="], 0.05).plan(0).toarray()
     assert plan == pytest.approx(ot.sinkhorn(a, b, cost, 0.05, stopThr=1e-13), abs=1e-9)
+    own = qdot.solve(qdot.Problem(a, b, cost), "sinkhorn", epsilon=0.05, tolerance=1e-11)
+    assert plan == pytest.approx(own.plan.toarray(), abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
