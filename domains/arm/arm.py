@@ -12,10 +12,10 @@ class Arm(qdot.VectorDomain):
     objective, maximize, worst = "height", True, -1.0
     features = ({"name": "x", "range": [-0.75, 1], "cells": 64},)
 
-    def __init__(self):
-        super().__init__([[-LIMIT, LIMIT]] * 3)
-
     def evaluate(self, steps):
         # With the first servo at its limit and the others at 0, the arm lies straight and level.
         angles = STEP * (LIMIT - steps.cumsum(axis=1))
         return np.sin(angles).mean(axis=1), np.cos(angles).mean(axis=1)
+
+
+arm = Arm([[-LIMIT, LIMIT]] * 3)

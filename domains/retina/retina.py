@@ -3,6 +3,8 @@
 A genome is the weight of every possible edge (0 where there is none), then each neuron's bias.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numba import njit
 
@@ -51,7 +53,8 @@ class Retina(qdot.Domain):
 
     def evaluate(self, genomes):
         present = genomes[:, :EDGES] != 0
-        cost, modularities = present @ SQUARED_LENGTHS, [modularity(edges) for edges in present]
+        cost = present @ SQUARED_LENGTHS
+        modularities = [remembered_modularity(edges.tobytes()) for edges in present]
         return [performance(genome) for genome in genomes], np.column_stack([cost, modularities])
 
 
@@ -59,6 +62,12 @@ def one_of(allowed, chance, rng):
     """Rows drawn with `chance`, and in each a column that is allowed, if any is."""
     rows = np.flatnonzero((rng.random(len(allowed)) < chance) & allowed.any(axis=1))
     return rows, ((1 + rng.random((len(rows), EDGES))) * allowed[rows]).argmax(axis=1)
+
+
+@lru_cache(maxsize=2**17)
+def remembered_modularity(present):
+    """This is the slow part, and most children have their parent's edges."""
+    return modularity(np.frombuffer(present, bool))
 
 
 @njit(nogil=True)
