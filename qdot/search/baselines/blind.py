@@ -10,10 +10,10 @@ import numpy as np
 from qdot.arrays import State
 from qdot.search.algorithm import Algorithm, Round
 from qdot.search.archive import Archive
+from qdot.search.baselines.vector_form import VectorForm
 from qdot.search.domain import Domain
 from qdot.search.settings import Settings
 from qdot.search.tasks import Task, sample_tasks
-from qdot.search.baselines.vector_form import VectorForm
 
 
 class RandomSearch(Algorithm):

@@ -1,9 +1,11 @@
 """CMA-ME and CMA-MAE (Fontaine and others, 2020 and 2023), run by pyribs' emitters."""
 
 from copy import deepcopy
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
+from numba.extending import is_jitted
 from ribs.emitters import EvolutionStrategyEmitter
 from ribs.emitters.opt import CMAEvolutionStrategy, SeparableCMAEvolutionStrategy
 
@@ -41,7 +43,7 @@ class Emitter:
     def _new_strategy(self, **arguments: Any) -> Any:
         full = arguments["solution_dim"] <= LONGEST_FULL_COVARIANCE
         kind = CMAEvolutionStrategy if full else SeparableCMAEvolutionStrategy
-        self.strategy = kind(**arguments | {"seed": self.thresholds.rng})
+        self.strategy = _uncompiled(kind)(**arguments | {"seed": self.thresholds.rng})
         return self.strategy
 
     def restart(self) -> None:
@@ -146,6 +148,14 @@ class CmaMae(CmaMe):
 
     rules: ClassVar[State] = {"ranker": "imp", "selection_rule": "mu", "restart_rule": "basic"}
     anneals = True
+
+
+@cache
+def _uncompiled(strategy: type) -> Any:
+    """pyribs compiles a few lines of numpy anew in each process, which costs more than it saves."""
+    members = {name: getattr(strategy, name) for name in vars(strategy)}
+    plain = {name: staticmethod(each.py_func) for name, each in members.items() if is_jitted(each)}
+    return type(strategy.__name__, (strategy,), plain)
 
 
 def _folded(points: Floats) -> Floats:
