@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from qdot.analysis.figures import dress, literal, new_figure
 from qdot.analysis.layers import Slice, objective_layer
@@ -18,6 +19,7 @@ from qdot.genomes.base import StudyDomain
 
 CURVE_POINTS = 200
 MOST_MAPS_IN_A_ROW = 5
+OFF_THE_SCALE = 0.03  # the share of elites, the worst, that may not stretch the colour scale
 _PAIRS = colormaps["tab20"](np.arange(20))
 COLOURS = np.concatenate([_PAIRS[::2], _PAIRS[1::2]])
 
@@ -65,7 +67,8 @@ def draw_curves(domain: StudyDomain, groups: Mapping[str, Sequence[Replicate]]) 
             panel.plot(evaluations, median, color=_colour(place), marker=".", markevery=[-1])
             panel.fill_between(evaluations, low, high, color=_colour(place), alpha=0.2, lw=0)
         panel.set(xlabel="evaluations", ylabel=literal(title))
-        panel.locator_params(axis="x", nbins=4)
+        panel.locator_params(axis="x", nbins=4, integer=True)
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         panel.grid(alpha=0.3)
     names = [literal(name) for name in groups]
     figure.legend(panel.lines, names, loc="outside right center", frameon=False)
@@ -91,22 +94,25 @@ def draw_maps(domain: StudyDomain, typical: Sequence[Replicate]) -> Figure:
     grid = domain.grid
     layers = [objective_layer(domain, replicate.elites.objective) for replicate in typical]
     values = np.concatenate([layer.values for layer in layers])
+    sign = -1 if domain.maximize else 1
+    values = values[np.argsort(sign * values)[: ceil((1 - OFF_THE_SCALE) * len(values))]]
     scale = ScalarMappable(colour_scale(values), layers[0].colours)
+    whole = Slice("", tuple(slice(0, side) for side in grid.shape[2:]))
     figure, panels = _panels(len(typical))
     for panel, replicate, layer in zip(panels, typical, layers, strict=True):
         elites = replicate.elites
         if len(grid.axes) == 1:
             draw_curve(panel, domain, elites, layer, None)
         else:
-            whole = Slice("", tuple(slice(0, side) for side in grid.shape[2:]))
-            best = whole.best(grid, elites.cell, (-1 if domain.maximize else 1) * elites.objective)
+            best = whole.best(grid, elites.cell, sign * elites.objective)
             paint(panel, grid, np.append(layer.values, np.nan)[best], scale)
             dress(panel.yaxis, grid.axes[1], ticks=4)
         dress(panel.xaxis, grid.axes[0], ticks=3)
         panel.set_title(literal(replicate.name), fontsize=10)
         panel.label_outer()
     if len(grid.axes) > 1:
-        figure.colorbar(scale, ax=panels, label=literal(layers[0].label))
+        bad_end = "min" if domain.maximize else "max"
+        figure.colorbar(scale, ax=panels, label=literal(layers[0].label), extend=bad_end)
     return figure
 
 

@@ -1,7 +1,7 @@
 """A comparison as tables for a terminal."""
 
 from collections.abc import Sequence
-from math import floor, isnan, log10
+from math import comb, floor, isnan, log10
 from typing import Any
 
 import pandas as pd
@@ -28,6 +28,8 @@ def comparison_text(medians: pd.DataFrame, tests: pd.DataFrame, notes: Sequence[
             f"How often {tests['algorithm'][0]} beats each rival (Mann-Whitney p after Holm's "
             f"correction; * below {SIGNIFICANCE})\n{_aligned(tests_table(tests))}"
         )
+        if _too_few_runs(medians, tests):
+            notes = [*notes, "These are too few runs for any difference to be significant."]
     return "\n\n".join([*parts, "\n".join(notes)])
 
 
@@ -62,6 +64,14 @@ def tests_table(tests: pd.DataFrame) -> Table:
 
 def verdict(effect: float, p: float) -> str:
     return f"{effect:.0%} ({p:.2g}){'*' if p < SIGNIFICANCE else ''}"
+
+
+def _too_few_runs(medians: pd.DataFrame, tests: pd.DataFrame) -> bool:
+    """Whether even two contenders whose runs do not overlap would fail the corrected test."""
+    fewer, more = sorted(medians.drop_duplicates("algorithm")["replicates"])[-2:]
+    pairs = len(tests) // len(TITLES)
+    hopeless = 2 * pairs / comb(fewer + more, fewer) >= SIGNIFICANCE
+    return bool(hopeless and tests["p_holm"].min() >= SIGNIFICANCE)
 
 
 def _interval(row: Any, style: str) -> str:
