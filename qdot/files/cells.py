@@ -40,6 +40,8 @@ class Padded(float):
 
 
 _INVISIBLE = "\0\ufeff\u200b\u200e\u200f"
+# What autocorrection puts in place of quotes and hyphens.
+_TYPED = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2013\u2014", "''\"\"---")
 _TOTAL = (
     "(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt|sum|summe|summa|suma|somme|gesamt"
     "|gesamtsumme|gesamtergebnis|insgesamt|total général|razem|celkem|toplam"
@@ -65,8 +67,9 @@ def is_blank(cell: Cell) -> bool:
 
 
 def folded(cell: Cell) -> str:
-    """The text with letter case, spacing and a guarding apostrophe evened out."""
-    return " ".join(unicodedata.normalize("NFKC", unguarded(text_of(cell))).casefold().split())
+    """The text with letter case, spacing, curly quotes and a guarding apostrophe evened out."""
+    text = unicodedata.normalize("NFKC", unguarded(text_of(cell)))
+    return " ".join(text.translate(_TYPED).casefold().split())
 
 
 def guarded(text: str) -> str:

@@ -79,4 +79,6 @@ def _is_title(row: Row, widest: int) -> bool:
     has_number = any(is_number(row.cells[column]) for column in filled[:4])
     is_narrow = len(filled) == 1 or len(filled) < min(widest / 2 if has_number else widest, 4)
     is_comment = row.label().split()[:1] == ["#"]
-    return is_comment or (is_narrow and not is_number(row.cells[filled[0]]))
+    # Skipping these headings would turn the row numbers under the empty corner into values.
+    is_header = len(filled) > 1 and filled == list(range(1, widest))
+    return is_comment or (is_narrow and not is_header and not is_number(row.cells[filled[0]]))

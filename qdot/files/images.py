@@ -13,6 +13,7 @@ import numpy as np
 from qdot.arrays import Floats
 from qdot.errors import InputError, located
 from qdot.files.grids import Grid, open_npy
+from qdot.files.numbers import is_number
 from qdot.files.references import File, Reference
 from qdot.files.tables import open_table
 from qdot.limits import MAX_SITES, check_routes, check_sites
@@ -66,7 +67,12 @@ def _open_image(file: File, folder: Path) -> _Image:
 
 
 def _load_grid(grid: Grid) -> Floats:
-    rows = []
+    rows, first = [], grid.head[0]
+    if not any(map(is_number, first.cells)) or first.filled()[0] == grid.columns.start + 1:
+        raise InputError(
+            f"{grid.table.title}, row {first.number}: the row is a header, or lacks a pixel. Give "
+            "a number for each pixel, with no headings and no row numbers."
+        )
     for number, row in grid.values(grid.columns, None):
         for k in np.flatnonzero(~(np.isfinite(row) & (row >= 0)))[:1]:
             raise InputError(

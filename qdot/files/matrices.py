@@ -15,7 +15,16 @@ from qdot.files.headers import Header
 from qdot.files.names import Names
 from qdot.files.numbers import is_number
 from qdot.files.references import Reference
-from qdot.files.routes import Columns, RoutesFile, end_headings, find_ends, read_routes
+from qdot.files.routes import (
+    SOURCE_HEADINGS,
+    TARGET_HEADINGS,
+    Columns,
+    RoutesFile,
+    end_headings,
+    find_ends,
+    read_routes,
+    starts_like,
+)
 from qdot.files.tables import Table, open_table
 from qdot.files.wide import read_wide
 from qdot.transport.problem import Problem
@@ -68,6 +77,9 @@ def _read_table(
     source, target = find_ends(header, file)
     top, across = _names_on_top(table, sources, targets)
     is_whole = top is not None and len(across.among(top.cells)) == len(across)
+    # Where both sides have the same two names, a long table's row also names every target.
+    if top and len(across) == 2 and any(is_number(c) and across.find(c) is None for c in top.cells):
+        is_whole = False
     # "From" and "To" may also stand above a matrix's names.
     if top and is_whole and source is not None and is_blank(top.at(source)):
         source = target = None
@@ -86,6 +98,7 @@ def _read_table(
     if top is None:
         return _read_headerless(table, sources, targets)
     if across is targets:
+        _warn_of_turned_corner(table, top, sources, targets)
         return read_wide(table, top, sources, targets)
     log.info(f"{table.title}: the sources stand across the top, so the matrix was transposed.")
     return np.ascontiguousarray(read_wide(table, top, targets, sources).T)
@@ -115,6 +128,17 @@ def _names_on_top(table: Table, sources: Names, targets: Names) -> tuple[Row | N
         if most == 1 or rows_of_numbers > 4:
             break
     return best
+
+
+def _warn_of_turned_corner(table: Table, top: Row, sources: Names, targets: Names) -> None:
+    """Where both sides have the same names, only the corner can show which way a matrix runs."""
+    corner = top.label()
+    is_turned = targets.find(corner) is None and starts_like(corner, TARGET_HEADINGS)
+    if is_turned and len(sources.among(top.cells)) == len(sources):
+        log.warning(
+            f"{table.place(top.number, top.filled()[0])}: the corner says {corner!r}, but the "
+            "rows were read as the sources. Transpose the matrix if they are the targets."
+        )
 
 
 def _named(row: Row, names: Names) -> list[Cell]:
@@ -150,12 +174,22 @@ def _long_by_content(
     if not is_headed and (above or any(is_number(sample[0].at(c)) for c in pairs[0])):
         return None
     header = Header(table, above[-1] if is_headed else Row(0, [""] * len(table.head[0].cells)))
-    if len(pairs) > 1:
+    headed = [
+        (s, t)
+        for s, t in pairs
+        if starts_like(header.row.at(s), SOURCE_HEADINGS)
+        and starts_like(header.row.at(t), TARGET_HEADINGS)
+    ]
+    if len(pairs := headed or pairs) > 1:
+        spelled = table.file.spelled(
+            source=header.headings.get(source), target=header.headings.get(target)
+        )
         raise InputError(
             f"{table.title}: the names do not show which column holds the sources and which the "
-            "targets. Give the columns the headings 'source' and 'target'."
+            "targets. Give the columns the headings 'source' and 'target'"
+            + (f", or name them in the study, as in {spelled}." if is_headed else ".")
         )
-    return header, source, target
+    return header, *pairs[0]
 
 
 def _value_column(header: Header, file: MatrixFile, heading: str, *ends: int) -> int:

@@ -1,11 +1,15 @@
 """Match the names in a matrix or a plan to the sources or the targets."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from qdot.files.cells import Cell, folded, text_of, unguarded
 from qdot.files.numbers import readings
+
+# pandas and numpy write the identifier 7 as 7.0 or 7.000e+00 once it has been among floats.
+_AS_FLOAT = re.compile(r"(?:0|[1-9][0-9]{0,14})\.0+|[0-9](?:\.[0-9]+)?[eE]\+[0-9]{2}")
 
 
 class Names:
@@ -17,6 +21,7 @@ class Names:
         keys = [folded(name) for name in names]
         counts = Counter(keys)
         self._loose = {key: index for index, key in enumerate(keys) if counts[key] == 1}
+        self._are_whole_numbers = all(re.fullmatch("0|[1-9][0-9]*", name) for name in names)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -27,7 +32,11 @@ class Names:
             return self._exact[cell]
         text = text_of(cell)
         index = self._exact.get(unguarded(text) if self._may_be_guarded else text)
-        return self._loose.get(folded(cell)) if index is None else index
+        if index is None:
+            index = self._loose.get(folded(cell))
+        if index is None and _AS_FLOAT.fullmatch(text) and self._are_whole_numbers:
+            index = self._exact.get(text_of(float(text)))
+        return index
 
     def among(self, cells: Iterable[Cell]) -> set[int]:
         """The sites that any of the cells name."""

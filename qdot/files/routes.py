@@ -1,6 +1,7 @@
 """Long tables, with one row a route: source, target, value."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -57,6 +58,12 @@ def end_headings(file: RoutesFile) -> list[list[str]]:
         [stated] if stated else [heading for group in usual for heading in group]
         for stated, usual in ((file.source, SOURCE_HEADINGS), (file.target, TARGET_HEADINGS))
     ]
+
+
+def starts_like(cell: Cell, usual: Iterable[Iterable[str]]) -> bool:
+    """Whether the first word is one of the usual headings, as in source_id or OriginName."""
+    word = re.match("[A-Z]?[a-z]+|[A-Z]*", text_of(cell))
+    return word is not None and any(word[0].lower() in group for group in usual)
 
 
 def read_routes(

@@ -113,8 +113,43 @@ def test_letter_case_counts_where_it_tells_names_apart(read):
     assert read(",x,X\nA,1,2\nB,3,4", targets="Xx") == [[2, 1], [4, 3]]
 
 
+def test_autocorrected_names_match(read):
+    assert read(",X,A\u2013Z\nd\u2019Or,1,2", ["d'Or"], ["A-Z", "X"]) == [[2, 1]]
+
+
+def test_identifiers_that_became_floats_match(read):
+    text = "source,target,v\n1.0,2.000e+01,5\n2.0,1E+01,6"
+    assert read(text, "12", ["10", "20"]) == [[inf, 5], [6, inf]]
+    # Among such names the zeros may matter.
+    with pytest.raises(InputError, match=r"there is no source '1\.0'"):
+        read(text, ["1", "2.0"], ["10", "20"])
+
+
+@pytest.mark.parametrize(
+    "headings", ["target_id,source_id", "DestinationID,OriginID", "TO ZIP,FROM"]
+)
+def test_headings_tell_sides_with_the_same_names_apart(read, headings):
+    assert read(f"{headings},km\nB,A,1\nA,B,2", "AB", "AB") == [[inf, 1], [2, inf]]
+
+
+def test_sides_that_nothing_tells_apart_are_asked_for(read):
+    text = "shop,plant,km\nB,A,1\nA,B,2"
+    with pytest.raises(InputError, match='source = "shop", target = "plant"'):
+        read(text, "AB", "AB")
+    assert read(text, "AB", "AB", source="plant", target="shop") == [[inf, 1], [2, inf]]
+
+
+@pytest.mark.parametrize(
+    ("corner", "warns"), [("to/from", True), ("from/to", False), ("town", False)]
+)
+def test_a_corner_that_puts_the_targets_down_the_side_is_reported(read, caplog, corner, warns):
+    assert read(f"{corner},A,B\nA,0,1\nB,2,0", "AB", "AB") == [[0, 1], [2, 0]]
+    assert ("Transpose" in caplog.text) == warns
+
+
 def test_values_that_equal_names_are_no_header(read):
     assert read("0,1,2\n1,0,1\n2,1,0", "012", "012") == [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+    assert read("0.0,1.0\n1.0,0.0", "01", "01") == [[0, 1], [1, 0]]
     assert read(",2,1,0\n1,0,1,2\n0,3,4,5", "01", "012") == [[5, 4, 3], [2, 1, 0]]
 
 

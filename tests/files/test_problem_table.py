@@ -87,6 +87,8 @@ def test_every_image_format_gives_the_same_masses(tmp_path):
         ("#DIV/0!,2\n3,4", "row 1, column A"),
         ("#DIV/0!,2,\n3,4,5\n6,7,8", "row 1, column A"),
         ("0,1,2\n5,5,5\n5,5,5\n5,5,5", "row 1: .*header"),
+        ('"","V1","V2"\n"1",5,6\n"2",7,8', "row 1: the row is a header"),
+        (",0,1\n0,5,6\n1,7,8", "row 1: the row is a header"),
         ("0,0\n0,0", "every pixel is 0"),
     ],
 )
