@@ -23,3 +23,11 @@ def cli(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def quick_pyribs(monkeypatch):
+    """pyribs' archives sum by cell in numpy, which spares the seconds that it takes to compile."""
+    from numpy_groupies import aggregate_np
+
+    monkeypatch.setattr("ribs.archives._grid_archive.aggregate", aggregate_np)
