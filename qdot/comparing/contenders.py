@@ -1,5 +1,6 @@
 """An algorithm with its settings, written [NAME=]ALGORITHM[:KEY=VALUE]..., and its study."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from qdot.errors import InputError, located
 from qdot.genomes.features import Features
 from qdot.search.settings import DEFAULT_EVALUATIONS, Settings, Stops
 from qdot.study import Prepared, prepare
+
+log = logging.getLogger(__name__)
 
 SYNTAX = "[NAME=]ALGORITHM[:KEY=VALUE]..., such as wide=ea:population=1000"
 SHARED_BY_ALL = *Stops.model_fields, "seed", "genome"
@@ -54,7 +57,8 @@ def prepare_contenders(
             )
     common = search | OTHER_STOPS | {"algorithm": "map-elites"}
     base = prepare(subject, features, common)
-    budget = base.settings.evaluations or base.domain.default_stops.evaluations
+    usual = base.domain.default_stops.evaluations or DEFAULT_EVALUATIONS
+    budget = base.settings.evaluations or usual
     prepared, studies = {repr({}): base}, {}
     for name, stated in contenders:
         own = {key: value for key, value in stated.items() if key in Settings.model_fields}
@@ -64,9 +68,15 @@ def prepare_contenders(
                 prepared[repr(options)] = prepare(subject, features, common | options)
             study = prepared[repr(options)]
             check_comparable(study.domain, base.domain, "the study")
-            settings = study.settings.replace(**own, evaluations=budget or DEFAULT_EVALUATIONS)
+            settings = study.settings.replace(**own, evaluations=budget)
             studies[name] = replace(study, settings=settings)
             studies[name].new_search()  # finds fault with the settings before anything has run
+        if settings.refine and settings.refine[-1] >= budget:
+            log.warning(
+                f"{name} stops before its last `refine`, at {settings.refine[-1]:,} evaluations, "
+                "so its map stays coarser than the others. Write it as map-elites:refine=[] to "
+                "start on the full grid."
+            )
     return studies
 
 
