@@ -70,7 +70,8 @@ def prepare(subject: Any, features: Features | None, search: State) -> Prepared:
         {**feature, "name": axis.name, "cells": axis.cells, "range": axis.edges[[0, -1]].tolist()}
         for feature, axis in zip(written, domain.grid.axes, strict=True)
     ]
-    document["search"] = {**dict(options), **document.get("search", {}), "genome": genome.genome}
+    stated = document.get("search", {}) | {"genome": genome.genome}
+    document["search"] = dict(options) | stated | domain.settled()
     return Prepared(domain, settings, _plain(document), seconds)
 
 

@@ -56,6 +56,10 @@ class StudyDomain(Domain):
     def from_state(cls, state: State, grid: Grid) -> Self:
         """The same domain again. This is quick, and runs none of the user's code."""
 
+    def settled(self) -> State:
+        """The values that `build` chose for options which the user left open."""
+        return {}
+
     def algorithm(self, settings: Settings) -> type[Algorithm]:
         return find_algorithm(settings.algorithm)
 

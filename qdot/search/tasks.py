@@ -183,6 +183,13 @@ def decode_tasks(domain: Domain, operator: str, vectors: Floats) -> list[Task]:
     ]
 
 
+def evaluated(domain: Domain, genomes: Array, parents: Ints, work: int) -> Batch:
+    """A batch of genomes that a task has made in its own way."""
+    evaluation, error = _evaluate_what_can_be(domain, genomes)
+    objective, features, more_work = _columns(evaluation, len(genomes))
+    return Batch(genomes, objective, features, parents, len(genomes), work + more_work, error=error)
+
+
 def new_seed(rng: np.random.Generator) -> int:
     return int(rng.bit_generator.random_raw() >> 1)
 

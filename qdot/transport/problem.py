@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdot.arrays import Floats, real_array
+from qdot.arrays import Floats, State, real_array
 from qdot.errors import InputError, located
 from qdot.limits import check_routes
 from qdot.transport.datasets import generate
@@ -99,6 +99,21 @@ class Problem:
         sent, received = plan.marginals()
         missed = np.maximum(sent - self.a, 0) if self.surplus else np.abs(sent - self.a)
         return float(missed.sum() + np.abs(received - self.b).sum())
+
+    def state(self) -> State:
+        return {
+            "sources": self.sources.state(),
+            "targets": self.targets.state(),
+            "cost": self.metric or self.cost,
+            "fixed_cost": self.fixed_cost,
+            "surplus": self.surplus,
+            "whole_units": self.whole_units,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Problem":
+        rest = dict(state)
+        return cls(Sites(**rest.pop("sources")), Sites(**rest.pop("targets")), **rest)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.shape[0]:,} sources, {self.shape[1]:,} targets>"

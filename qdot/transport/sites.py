@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdot.arrays import Floats, real_array
+from qdot.arrays import Floats, State, real_array
 from qdot.errors import InputError
 
 
@@ -52,6 +52,9 @@ class Sites:
     @cached_property
     def names(self) -> list[str]:
         return [str(index) for index in range(len(self))]
+
+    def state(self) -> State:
+        return {key: getattr(self, key) for key in ("mass", "names", "points", "lat_lon")}
 
     def __len__(self) -> int:
         return len(self.mass)

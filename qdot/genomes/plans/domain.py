@@ -1,0 +1,194 @@
+"""A map of the plans of one transport problem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from qdot.arrays import Array, Floats, State
+from qdot.errors import InputError, located
+from qdot.execution.threads import Threads
+from qdot.genomes.base import Landmark, StudyDomain
+from qdot.genomes.features import Features, parse_features
+from qdot.genomes.plans.features import Measure, PlanFeature
+from qdot.genomes.plans.genetic import GeneticOT
+from qdot.genomes.plans.guided import Guided
+from qdot.genomes.plans.operators import MOST_TOLLS, Variation
+from qdot.genomes.plans.ranges import feature_axis
+from qdot.genomes.plans.space import Space
+from qdot.genomes.plans.tilts import Tilter
+from qdot.limits import check_memory
+from qdot.search.algorithm import Algorithm
+from qdot.search.candidates import Candidates
+from qdot.search.domain import Evaluation, Offspring, Operator, Proof
+from qdot.search.grid import Axis, Grid
+from qdot.search.loop import Search
+from qdot.search.settings import DEFAULT_EVALUATIONS, Positive, Settings, Stops
+from qdot.specs import Spec
+from qdot.transport.plan import Plan
+from qdot.transport.problem import Problem
+
+LINEAR_STOPS = Stops(gap=0.001, evaluations=DEFAULT_EVALUATIONS)
+WALK_STOPS, PYTHON_STOPS = Stops(evaluations=2_000_000), Stops(evaluations=50_000)
+PILOT_FRACTION = 0.05  # of the default budget, for finding one feature's range
+
+
+class PlanOptions(Spec):
+    slack: Positive = 0.25
+    min_flow: Annotated[float, Field(ge=0)] | None = None
+    guided: bool = True  # whether map-elites aims its operators, or uses them as the baselines do
+    start: Literal["tilts", "independent"] = "tilts"
+
+
+class PlanDomain(StudyDomain):
+    genome = "plan"
+    objective = "cost"
+    Options = PlanOptions
+    problem: Problem
+
+    def __init__(self, space: Space, grid: Grid, guided: bool = True, start: str = "tilts") -> None:
+        self.space, self.grid, self.problem = space, grid, space.problem
+        self.guided, self.start = guided, start
+        self.worst = space.ceiling
+        self.task_size = int(np.clip(100_000 // space.problem.cost.size, 1, 64))
+        tolls = 0 if space.is_linear else min(len(space.rules.cost), MOST_TOLLS)
+        self.bounds = np.tile([-1.0, 1.0], (len(grid.axes) + tolls, 1))
+        slow = PYTHON_STOPS if space.has("python").any() or not guided else WALK_STOPS
+        self.default_stops = LINEAR_STOPS if space.is_linear else slow
+
+    @classmethod
+    def build(cls, subject: Any, features: Features, options: PlanOptions, seed: int) -> Self:
+        if not isinstance(subject, Problem):
+            raise InputError("a plan genome needs one transport problem.")
+        specs = parse_features(PlanFeature, features)
+        space = _measured(Space.of(subject), specs, options.min_flow)
+        dense = options.start == "independent"
+        _check_memory(space, [spec.cells or 1 for spec in specs], dense)
+        axes = []
+        for number, spec in enumerate(specs):
+            with located(f"feature {spec.name!r}"):
+                alone = space.only(number)
+                axes.append(feature_axis(spec, alone, len(specs), options.slack, _pilot))
+        counts = [a.edges[-1] for a, m in zip(axes, space.measures, strict=True) if m.counts_routes]
+        space = replace(space, most_routes=int(max(counts, default=0)) + subject.shape[0])
+        domain = cls(space, Grid(axes), options.guided, options.start)
+        _check_memory(space, domain.grid.shape, dense)
+        if subject.fixed_cost is None:
+            cost, values, _ = space.evaluate(space.best[None])
+            domain.landmark = Landmark("optimum", float(cost[0]), values[0])
+        return domain
+
+    def settled(self) -> State:
+        return {"min_flow": self.space.min_flow}
+
+    def state(self) -> State:
+        landmark = self.landmark and list(self.landmark)
+        options = {"guided": self.guided, "start": self.start}
+        return {"space": self.space.state(), "landmark": landmark, "options": options}
+
+    @classmethod
+    def from_state(cls, state: State, grid: Grid) -> Self:
+        domain = cls(Space.from_state(state["space"]), grid, **state["options"])
+        domain.landmark = state["landmark"] and Landmark(*state["landmark"])
+        return domain
+
+    def __getstate__(self) -> State:
+        return {
+            key: value for key, value in vars(self).items() if key not in ("tilter", "variation")
+        }
+
+    @cached_property
+    def tilter(self) -> Tilter:
+        return Tilter(self.space)
+
+    @cached_property
+    def variation(self) -> Variation:
+        return Variation(self.tilter, self.grid)
+
+    def algorithm(self, settings: Settings) -> type[Algorithm]:
+        if settings.algorithm == "genetic-ot":
+            return GeneticOT
+        guided = self.guided and self.start == "tilts" and settings.algorithm == "map-elites"
+        return Guided if guided else super().algorithm(settings)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Offspring:
+        if self.start == "tilts":
+            return self.variation.sample(count, rng)
+        founders, work = self.variation.independent(count, rng)
+        plans, more_work = self.variation.perturb(founders, founders, rng)
+        return plans, work + more_work
+
+    def vary(self, parents: Array, mates: Array, rng: np.random.Generator) -> Offspring:
+        return self.variation.pivot(parents, mates, rng)
+
+    def operators(self) -> Mapping[str, Operator]:
+        return {
+            "tilt": Operator(self.variation.tilt, uses_mate=False),
+            "blend": Operator(self.variation.blend),
+            "pivot": Operator(self.variation.pivot),
+            "marry": Operator(self.variation.marry),
+            "perturb": Operator(self.variation.perturb, uses_mate=False),
+        }
+
+    def default_operators(self) -> Sequence[str]:
+        return "tilt", "blend", "pivot"
+
+    def decode(self, vectors: Floats) -> Offspring:
+        return self.variation.decode(vectors)
+
+    def evaluate(self, genomes: Array) -> Evaluation:
+        return self.space.evaluate(genomes)
+
+    def proof(self) -> Proof:
+        return Proof(np.full(self.grid.cells, self.space.relaxed_optimum), self.grid.cells)
+
+    def plan(self, genome: Array) -> Plan:
+        return self.space.plan(genome)
+
+
+def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None) -> Space:
+    problem, kinds = space.problem, {spec.kind for spec in specs}
+    if min_flow is None:
+        by_route = problem.fixed_cost is not None or kinds & {"worst", "routes"}
+        min_flow = _usual_min_flow(space) if by_route else 0.0
+    space, best = replace(space, min_flow=min_flow), space.best
+    if problem.fixed_cost is not None and "change" in kinds:
+        counted = replace(space, measures=[Measure("routes")])
+        elites = _pilot(counted, Axis.counts("routes", 1, counted.capacity))
+        best = elites.genomes[elites.objective.argmin()]
+    measures = []
+    for spec in specs:
+        with located(f"feature {spec.name!r}"):
+            measures.append(Measure.of(spec, problem, space.plan(best)))
+    return replace(space, measures=measures)
+
+
+def _usual_min_flow(space: Space) -> float:
+    """1% of the mean flow on a route of the optimum, rounded down to one digit."""
+    flow = 0.01 * space.problem.mass / sum(space.network.shape)
+    exponent = math.floor(math.log10(flow))
+    return float(f"{max(math.floor(flow / 10.0**exponent), 1)}e{exponent}")
+
+
+def _pilot(space: Space, axis: Axis) -> Candidates:
+    """Its seed is fixed, so that runs with any seeds share one grid."""
+    domain = PlanDomain(space, Grid([axis]))
+    search = Search(domain, domain.grid, Guided, Settings())
+    budget = int(PILOT_FRACTION * (domain.default_stops.evaluations or 0))
+    with Threads(1) as executor:
+        search.run(executor, Stops(evaluations=budget))
+    return search.archive.members
+
+
+def _check_memory(space: Space, shape: Sequence[int], dense: bool) -> None:
+    routes = len(space.rules.cost) if dense else space.capacity
+    cure = "Lower `cells`" + (
+        ", or drop the entropy feature." if space.has("entropy").any() else "."
+    )
+    # The map, its copy in a checkpoint, the finished run, and the plans that blends are made of.
+    plans = 4 * math.prod(shape) + 512
+    check_memory(16 * routes * plans, f"a map of plans with up to {routes:,} routes", cure)
