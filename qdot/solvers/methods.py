@@ -54,12 +54,12 @@ RELAXATION = Setting(
 RHO = Setting(
     "rho",
     float,
-    0.5,
+    0.125,
     "The weight of the penalty on broken constraints.",
     low=POSITIVE,
-    tuning=(0.01, 100),
+    tuning=(0.002, 20),
     log=True,
-    unit=scales.cost_per_share,
+    unit=scales.cost_per_mass,
 )
 STEP_SIZE = Setting(
     "step_size", float, 1.6, "The multipliers' step, over rho.", 1e-3, 1.618, tuning=(0.5, 1.618)
@@ -157,7 +157,7 @@ _METHODS = [
         "admm-dual",
         "admm:admm_dual",
         "ADMM on the potentials",
-        (replace(RHO, default=2.0, unit=scales.share_per_cost), *ADMM),
+        (replace(RHO, default=8.0, tuning=(0.05, 500), unit=scales.mass_per_cost), *ADMM),
     ),
     Method(
         "bregman",

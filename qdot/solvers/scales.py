@@ -1,5 +1,6 @@
 """Sizes measured on a problem, so that default settings suit it in any units."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -30,8 +31,14 @@ def cost_per_share(problem: Problem, _: Mapping[str, Any]) -> float:
     return cost_scale(problem) * _sites(problem)
 
 
-def share_per_cost(problem: Problem, others: Mapping[str, Any]) -> float:
-    return 1 / cost_per_share(problem, others)
+def cost_per_mass(problem: Problem, others: Mapping[str, Any]) -> float:
+    """The norm of the reduced costs over that of a sparse plan. ADMM must weigh the two alike."""
+    fewer = min(np.count_nonzero(problem.a), np.count_nonzero(problem.b))
+    return cost_per_share(problem, others) * math.sqrt(fewer)
+
+
+def mass_per_cost(problem: Problem, others: Mapping[str, Any]) -> float:
+    return 1 / cost_per_mass(problem, others)
 
 
 def bregman_scale(problem: Problem, others: Mapping[str, Any]) -> float:

@@ -24,9 +24,9 @@ class Solution:
     `cost` is the transport cost of `plan`, without any regulariser. `marginal_error` is the mass
     by which it misses the sources and the targets, summed. `history` has the error after each
     iteration, as a fraction like the tolerance; an exact method has only the last. `potentials`
-    holds one dual value a source and one a target. `work` counts arithmetic, the same on every
-    machine: one unit is about one multiply-add on one route. `solve(problem, method, **settings)`
-    gives this solution again.
+    holds one dual value a source and one a target. `work` counts arithmetic, not time: one unit is
+    about one multiply-add on one route. `solve(problem, method, **settings)` gives this solution
+    again.
     """
 
     plan: Plan

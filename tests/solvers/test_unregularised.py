@@ -16,6 +16,12 @@ def test_admm_reaches_the_exact_cost(method, dataset):
 
 
 @pytest.mark.parametrize("method", ["admm-primal", "admm-dual"])
+def test_the_default_rho_keeps_up_with_the_size(method):
+    problem = qdot.Problem.from_dataset("ellipse", 256)
+    assert attempt(problem, method, iterations=1_000).marginal_error < 0.02
+
+
+@pytest.mark.parametrize("method", ["admm-primal", "admm-dual"])
 def test_admm_does_not_take_a_feasible_plan_for_an_optimal_one(method):
     problem = qdot.Problem.from_dataset("random", 10)
     rho = 1e6 if method == "admm-primal" else 1e-6
