@@ -13,6 +13,7 @@ from qdot.cli.compare import compare
 from qdot.cli.elites import export, pick, plot
 from qdot.cli.explore import explore
 from qdot.cli.init import init
+from qdot.cli.node import node
 from qdot.cli.run import resume, run
 from qdot.cli.solve import solve
 from qdot.errors import InputError
@@ -33,6 +34,7 @@ app.command()(plot)
 app.command()(explore)
 app.command()(compare)
 app.command()(solve)
+app.command()(node)
 
 
 class _Notes(logging.Handler):

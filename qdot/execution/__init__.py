@@ -50,9 +50,9 @@ def _on_ray(address: str, workers: int | None, timeout: float | None) -> Iterato
     if address == "local":
         workers = workers or usable_cores()
         session = private_ray(workers)
-        # Its workers should find the modules and the caches that this process does.
+        # Its workers should find the modules that this process does.
         modules = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
-        environment = {"HOME": os.path.expanduser("~"), "PYTHONPATH": modules}  # noqa: PTH111
+        environment = {"PYTHONPATH": modules}
     else:
         session, environment = joined_cluster(address), {}
     with session:

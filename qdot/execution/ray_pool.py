@@ -18,6 +18,7 @@ from qdot import __version__
 from qdot.errors import InputError
 from qdot.execution.backlog import Backlog, Client, Job
 from qdot.execution.pieces import Piece
+from qdot.execution.ray_session import falls_silent
 from qdot.execution.worker import Worker
 from qdot.search.domain import Domain
 from qdot.search.tasks import Batch, Task
@@ -55,6 +56,7 @@ class RayPool:
     ) -> None:
         variables = dict.fromkeys(THREAD_SETTINGS, "1") | dict(environment)
         self._actor: Any = ray.remote(num_cpus=1, runtime_env={"env_vars": variables})(Worker)
+        self._head = ray.get_runtime_context().gcs_address
         self._limit, self._timeout = workers, timeout
         self._backlog, self._keys = Backlog(), itertools.count()
         self._clients: dict[int, Client] = {}  # by the id of the domain, while that lives
@@ -70,6 +72,7 @@ class RayPool:
     def __enter__(self) -> Self:
         self._grow()
         self._watcher = self._start(self._watch)
+        self._start(self._watch_head)
         try:
             self._begun.wait()  # so that starting up does not count as searching
         except BaseException:
@@ -113,6 +116,11 @@ class RayPool:
             elif not told and time.monotonic() - last_seen > PATIENCE_SECONDS:
                 log.warning("waiting for a free core on the Ray cluster. Add a node, or Ctrl-C.")
                 told = True
+
+    def _watch_head(self) -> None:
+        if falls_silent(self._head, until=self._closed):
+            log.warning("the cluster's head is lost. Ray may take a minute to let go of it.")
+            raise InputError(f"the Ray cluster at {self._head} has stopped answering.")
 
     def _grow(self) -> None:
         wanted = self._limit or max(int(ray.cluster_resources().get("CPU", 0)), 1)

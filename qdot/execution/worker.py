@@ -4,6 +4,7 @@ Arguments and results are pickled bytes: Ray's own form would make the arrays re
 would then compile every kernel a second time.
 """
 
+import os
 import pickle
 import socket
 import time
@@ -18,12 +19,15 @@ from qdot.arrays import Array
 from qdot.clock import working_time
 from qdot.errors import InputError
 from qdot.execution.alarm import Alarm, Overdue
+from qdot.execution.ray_session import USERS_HOME
 from qdot.search.domain import Domain, Evaluation
 from qdot.search.tasks import Batch, Task
 
 
 class Worker:
     def __init__(self, timeout: float | None) -> None:
+        if home := os.environ.get(USERS_HOME):  # Ray's own processes are given another
+            os.environ["HOME"] = os.environ["USERPROFILE"] = home
         self._domains: dict[int, Domain] = {}
         self._alarm = Alarm(timeout) if timeout else None
         self._pace = 0.0  # of the task in hand

@@ -1,36 +1,43 @@
-"""A Ray cluster of several nodes on loopback, in a private folder and a process of its own.
-
-Run as a program, it reads `add` and `kill NODE` from its input, and ends when that is closed.
-"""
+"""A cluster of `qdot node`s on loopback, and what tests do to the processes that they start."""
 
 import os
-import secrets
-import subprocess
-import sys
+import re
 import tempfile
 import threading
-from contextlib import contextmanager
+import time
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from pathlib import Path
+
+from qdot.execution.ray_session import import_ray
+from tests.troubled import start_qdot
 
 
 class Cluster:
-    def __init__(self, process, client_settings):
-        self._process, self.client_settings = process, client_settings
-        self.address, self.head = self._answer().split()
+    def __init__(self, folder, report_url, nodes):
+        self.client_settings = {"RAY_AUTH_TOKEN_PATH": f"{folder}/token"}
+        self._nodes = nodes
+        inherited = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+        self._settings = inherited | self.client_settings
+        self._settings |= {
+            "TMPDIR": folder,  # a node that is killed cannot tidy up
+            "RAY_USAGE_STATS_REPORT_URL": report_url,
+            # Ray's own checks take half a minute to give up on a node.
+            "RAY_health_check_initial_delay_ms": "0",
+            "RAY_health_check_period_ms": "500",
+        }
+        self.head = self._start("head", "--port", 0)
 
-    def add_node(self):
-        return self._ask("add")
+    def add_node(self, name):
+        return self._start(name, self.address)
 
-    def kill_node(self, node):
-        self._ask(f"kill {node}")
-
-    def _ask(self, command):
-        print(command, file=self._process.stdin, flush=True)
-        return self._answer()
-
-    def _answer(self):
-        return next(line[2:].strip() for line in self._process.stdout if line.startswith("> "))
+    def _start(self, name, *arguments):
+        command = "node", *arguments, "--ip", "127.0.0.1", "--cores", 1
+        node = start_qdot(*command, env=self._settings | {"NODE_NAME": name})
+        self._nodes.enter_context(ended(node))
+        ready = next((line for line in node.stdout if line.startswith("Ready")), None)
+        assert ready, node.stderr.read()
+        self.address = re.search(r"at (\S+),", ready)[1]
+        return node
 
 
 class _Sink(BaseHTTPRequestHandler):
@@ -41,58 +48,55 @@ class _Sink(BaseHTTPRequestHandler):
 
 @contextmanager
 def private_cluster():
-    # Such a cluster posts one report even with statistics off, so it is given somewhere to.
     with (
-        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home,
-        HTTPServer(("127.0.0.1", 0), _Sink) as sink,
+        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder,
+        HTTPServer(("127.0.0.1", 0), _Sink) as sink,  # for the one report that a head may post
+        ExitStack() as nodes,
     ):
         threading.Thread(target=sink.serve_forever, daemon=True).start()
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        Path(home, "token").write_text(secrets.token_hex(32))
-        client = {"RAY_TMPDIR": home, "RAY_AUTH_TOKEN_PATH": f"{home}/token"}
-        inherited = {
-            name: value
-            for name, value in os.environ.items()
-            if not name.startswith("RAY_") and not name.lower().endswith("_proxy")
-        }
-        settings = {
-            "HOME": home,
-            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-            "RAY_USAGE_STATS_ENABLED": "0",
-            "RAY_USAGE_STATS_REPORT_URL": f"http://127.0.0.1:{sink.server_port}/",
-            "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-            "RAY_ENABLE_AUTO_CONNECT": "0",
-        }
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        nodes.callback(sink.shutdown)
+        yield Cluster(folder, f"http://127.0.0.1:{sink.server_port}/", nodes)
+
+
+def psutil():
+    import_ray()  # which brings it
+    import psutil
+
+    return psutil
+
+
+def descendants(process):
+    return psutil().Process(process.pid).children(recursive=True)
+
+
+def kill_with_descendants(process):
+    if process.poll() is None:
+        for each in [process, *descendants(process)]:
+            with suppress(psutil().NoSuchProcess):
+                each.kill()
+
+
+@contextmanager
+def ended(process):
+    with process:
         try:
-            with subprocess.Popen(
-                [sys.executable, __file__], env=inherited | settings | client, cwd=home, **pipes
-            ) as process:
-                yield Cluster(process, client)
+            yield process
         finally:
-            sink.shutdown()
+            kill_with_descendants(process)
 
 
-def _serve():
-    from ray import cluster_utils
-
-    # Ray's own checks take half a minute to give up on a node.
-    impatient = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
-    cluster, nodes = cluster_utils.Cluster(), {}
-    head = cluster.add_node(include_dashboard=False, _system_config=impatient)
-    print(">", cluster.address, head.node_id, flush=True)
-    for line in sys.stdin:
-        if line.startswith("add"):
-            node = cluster.add_node()
-            nodes[node.node_id] = node
-        else:
-            cluster.remove_node(node := nodes.pop(line.split()[1]), allow_graceful=False)
-        print(">", node.node_id, flush=True)
-    cluster.shutdown()
+@contextmanager
+def frozen(process, name):
+    (victim,) = [each for each in descendants(process) if each.name() == name]
+    victim.suspend()
+    try:
+        yield
+    finally:
+        victim.resume()
 
 
-if __name__ == "__main__":
-    if not Path.home().joinpath("ray_bootstrap_config.yaml").exists():
-        sys.exit("Start this through private_cluster, which keeps Ray on loopback.")
-    _serve()
+def wait_for(path):
+    deadline = time.monotonic() + 60
+    while not path.exists():
+        assert time.monotonic() < deadline, f"{path.name} did not appear"
+        time.sleep(0.05)
