@@ -27,6 +27,7 @@ OPEN = " ._·"
 # What else people draw walls with, though each could as well be a mark.
 _LIKELY_WALLS = "10XxWw*@"
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
+_ONLY_TILES = "Write one character a tile, and keep notes above or below the drawing."
 _CELLS = re.compile(r"[,;]|\S\t+\S")
 
 Lines = list[tuple[int, str]]  # with their numbers in the file
@@ -92,6 +93,8 @@ def _lines(text: str, title: object) -> Lines:
 def _is_words(text: str) -> bool:
     if text.lstrip().startswith(("```", "sep=")):
         return True
+    if len(text.strip()) - len(text.strip().lstrip(WALLS)) > 3:  # a row with a note beside it
+        return False
     is_mostly_letters = 2 * sum(map(str.isalnum, text)) > len(text.replace(" ", ""))
     return is_mostly_letters and any(len(set(word)) > 3 for word in re.findall(r"\w+", text))
 
@@ -105,6 +108,9 @@ def _tiles(lines: Lines) -> Array:
                 f"line {number} has a tab, comma or semicolon, and other lines have none. Write "
                 "one character a tile."
             )
+        for word in re.findall(r"\w+", row.replace("_", " ")):
+            if len(set(word)) > 2 and word[1:].islower():  # capitals may be marks side by side
+                raise InputError(f"line {number} holds {word!r}. {_ONLY_TILES}")
     if not any(row[1::2].strip() for row in rows):  # a space between any two tiles
         rows = [row[::2] for row in rows]
     # Where spaces are floor, editors drop those at the end of a line, so short rows are no slip.
@@ -133,17 +139,22 @@ def _check_no_gap(numbers: Sequence[int], spacing: int, what: str) -> None:
 
 def _table_tiles(file: FloorFile, folder: Path) -> Array:
     """The block of cells that hold one character each. Empty ones within it are open floor."""
-    table, found = open_table(file, folder), {}
+    table, found = open_table(file, folder), dict[tuple[int, int], str]()
     for row in table.rows():
         texts = {column: text_of(row.cells[column]) for column in row.filled()}
-        if any(map(_is_words, texts.values())):
+        singles = [text for text in texts.values() if len(text) == 1]
+        # A title has no tile, and a line of a legend has one.
+        if len(singles) < 2 and any(map(_is_words, texts.values())):
             log.info(f"{table.title}: skipped the words in row {row.number}.")
             continue
+        if not found and "".join(singles).startswith(("012", "123")):
+            raise InputError(
+                f"{table.title}, row {row.number} seems to number the columns. Delete the numbers "
+                "of rows and columns, or mark tiles with letters."
+            )
         for column, text in texts.items():
             if len(text) > 1:
-                raise InputError(
-                    f"{table.place(row.number, column)} holds {text!r}. Write one character a tile."
-                )
+                raise InputError(f"{table.place(row.number, column)} holds {text!r}. {_ONLY_TILES}")
             found[row.number, column] = text or " "
         check_sites(len(found), "tiles")
     if not found:

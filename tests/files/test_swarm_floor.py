@@ -45,7 +45,7 @@ def test_text_as_people_type_it(tmp_path, text):
 
 
 def test_spreadsheets(tmp_path):
-    moved = [["Ground floor"], [], *[["", *row] for row in CELLS]]
+    moved = [["Ground floor"], [], *[["", *row] for row in CELLS], ["S", "start"]]
     dotted = [list(ROWS[0]), [], *map(list, ROWS[1:])]
     for rows in CELLS, moved, dotted:
         for separator in ",;\t":
@@ -72,6 +72,10 @@ def test_other_walls_have_to_be_stated(tmp_path, wall, floor):
         (SPACED.replace("\n", "\n\n", 1), "line 2 is blank"),
         ("#,#,#\n\n#,,#\n#,#,#", "row 2 is blank"),
         ("#,#,#\n#,SS,#", "row 2, column B holds 'SS'"),
+        ("#,#,#\n#,.,#,main door\n#,#,#", "row 2, column D holds 'main door'"),
+        (SPACED.replace("E#", "E#  door"), "line 4 holds 'door'"),
+        (f"{TEXT}  the southern wall", "line 5 holds 'the'"),
+        (",0,1,2\n0,#,#,#\n1,S,.,E", "row 1 seems to number the columns"),
         (TEXT.replace("S", "%"), "row 2, column 2 is '%'"),
         (" \n", "holds no floor plan"),
     ],
