@@ -13,7 +13,10 @@ Limits = list[str] | None
 
 def export(
     folder: Folder,
-    out: Annotated[Path, typer.Option("--out", "-o", help="A .csv, .tsv or .xlsx file.")],
+    out: Annotated[
+        Path,
+        typer.Option("--out", "-o", help="A .csv, .tsv or .xlsx file, or a swarm's .gif or .png."),
+    ],
     cell: Annotated[list[int] | None, typer.Option(help="A cell of elites.csv.")] = None,
     every: Annotated[bool, typer.Option("--all", help="Every elite.")] = False,
 ) -> None:

@@ -17,7 +17,6 @@ from qdot.transport.problem import Problem
 
 PLOTS = ("matrix", "lines", "convergence")
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
-TABLE_FORMATS = (".csv", ".tsv", ".xlsx")
 
 
 def solve(
@@ -32,6 +31,7 @@ def solve(
 ) -> None:
     """Find one plan, and print its cost and how well it converged. For a swarm, draw its flow."""
     from qdot.files.toml import read_toml
+    from qdot.files.writing import TABLE_FORMATS, check_format
 
     if "swarm" in (document := read_toml(study)):
         from qdot.cli.solve_swarm import solve_swarm
@@ -39,8 +39,8 @@ def solve(
         chosen = {"method": method != "exact" or None, "plot": plot != "matrix" or None}
         solve_swarm(study, document, [out, picture], flags | chosen)
         return
-    _check_format(out, TABLE_FORMATS)
-    _check_format(picture, PICTURE_FORMATS)
+    check_format(out, TABLE_FORMATS)
+    check_format(picture, PICTURE_FORMATS)
     if plot not in PLOTS:
         raise InputError(unknown("plot", plot, PLOTS))
     problem = _read_problem(study, document)
@@ -54,12 +54,6 @@ def solve(
         figure = solution.plot(plot)
         picture.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(picture, dpi=120)
-
-
-def _check_format(path: Path | None, suffixes: tuple[str, ...]) -> None:
-    """Before the solve, so that a slip in a name does not waste it."""
-    if path and path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
 
 
 def _read_problem(study: Path, document: dict[str, Any]) -> Problem:

@@ -9,10 +9,9 @@ from typing import Any
 from qdot.analysis.summary import aligned
 from qdot.analysis.swarm_plots import FLOW_FORMATS, save_flow
 from qdot.arrays import State
-from qdot.cli.solve import TABLE_FORMATS, _check_format
 from qdot.errors import ConvergenceWarning, InputError, located
 from qdot.files.swarm_table import read_swarm
-from qdot.files.writing import write_table
+from qdot.files.writing import TABLE_FORMATS, check_format, write_table
 from qdot.genomes.swarm.features import DEFAULT_SHARE
 from qdot.genomes.swarm.flow import Flow, Solver
 from qdot.search.settings import Count, Positive
@@ -31,7 +30,7 @@ def solve_swarm(
     """Print the flow's figures, and write it to `outputs`, or else to a strip and an animation."""
     paths = [path for path in outputs if path]
     for path in paths:
-        _check_format(path, (*FLOW_FORMATS, *TABLE_FORMATS))
+        check_format(path, (*FLOW_FORMATS, *TABLE_FORMATS))
     stated = {name: value for name, value in flags.items() if value is not None}
     for name in sorted(stated.keys() - _Flags.model_fields.keys()):
         raise InputError(

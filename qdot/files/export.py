@@ -8,7 +8,7 @@ import numpy as np
 
 from qdot.arrays import Array
 from qdot.errors import InputError
-from qdot.files.writing import write_table
+from qdot.files.writing import TABLE_FORMATS, check_format, write_table
 from qdot.genomes.base import StudyDomain
 
 
@@ -28,7 +28,8 @@ def _draw_swarm(path: Path, domain: Any, genomes: Mapping[int, Array]) -> bool:
     """Write an animation or a strip of frames, if the suffix asks for one."""
     from qdot.analysis.swarm_plots import FLOW_FORMATS, save_flow
 
-    if path.suffix.lower() not in FLOW_FORMATS:
+    check_format(path, [*FLOW_FORMATS, *TABLE_FORMATS])
+    if path.suffix.lower() in TABLE_FORMATS:
         return False
     if len(genomes) > 1:
         raise InputError(f"{path}: a picture shows one elite. Choose one cell.")

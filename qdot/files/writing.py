@@ -18,6 +18,8 @@ from qdot.files.cells import guarded
 
 Columns = Mapping[str, Sequence[Any] | Array]
 
+TABLE_FORMATS = ".csv", ".tsv", ".xlsx"
+
 _BATCH_ROWS = 65_536
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -41,6 +43,12 @@ _WORKBOOK_PARTS = {
     "xl/_rels/workbook.xml.rels": _LINK.format("worksheet", "worksheets/sheet1.xml"),
 }
 _NOT_XML = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def check_format(path: Path | None, suffixes: Sequence[str]) -> None:
+    """Call before the work, so that a slip in a name does not waste it."""
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
 
 
 def write_table(path: Path, columns: Columns) -> None:

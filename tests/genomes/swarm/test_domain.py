@@ -118,6 +118,23 @@ def test_a_saved_run_exports_tables_and_animations(run, tmp_path):
         assert (gif.n_frames, png.format) == (9, "PNG")
     with pytest.raises(qdot.InputError, match="one elite"):
         loaded.export(tmp_path / "all.gif")
+    with pytest.raises(qdot.InputError, match=r"must end in one of .*\.gif, \.csv"):
+        loaded.export(tmp_path / "crowd.mp4", cell)
+
+
+def test_a_resumed_run_is_the_unbroken_one(study, run, tmp_path):
+    qdot.illuminate(study, FEATURES, evaluations=75, out=tmp_path / "run")
+    pd.testing.assert_frame_equal(qdot.resume(tmp_path / "run", evaluations=192).elites, run.elites)
+
+
+def test_algorithms_are_compared_on_one_grid(study, tmp_path):
+    settings = {"replicates": 1, "evaluations": 48, "workers": 1, "out": tmp_path}
+    qdot.compare(study, FEATURES[:2], algorithms="map-elites,ea", **settings)
+    runs = [qdot.load(folder.parent) for folder in tmp_path.glob("*/*/run.json")]
+    assert [run.summary["features"] for run in runs] == [runs[0].summary["features"]] * 2
+    for run in runs:
+        assert run.summary["failed"] == 0
+        assert (run.elites.cost >= 2 + 2 * run.elites.far - 1e-5).all()
 
 
 @pytest.mark.parametrize(
