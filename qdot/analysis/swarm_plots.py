@@ -13,7 +13,8 @@ from qdot.files.state import replacing
 from qdot.genomes.swarm.flow import Flow
 
 FLOW_FORMATS = *FORMATS, ".gif"
-COLOURS = colormaps["magma_r"].with_extremes(bad="#7f8c99")
+# No black, in which a dense crowd would pass for a wall.
+COLOURS = colormaps["YlOrRd"].with_extremes(bad="#66727f")
 MOST_FRAMES, STRIP_INCHES = 40, 9.0
 GIF_PIXELS, CAPTION_PIXELS, SHADES = 330, 22, 61
 FRAME_MS, PAUSE_MS = 120, 900
