@@ -90,13 +90,14 @@ def test_the_page_opens_on_the_best_plan_with_names_as_text(explore, plans):
 def test_the_pointer_finds_the_elite_whose_colour_is_under_it(explore, plans):
     page = explore(plans)
     box, elites = page.locator("#map").bounding_box(), plans.elites
-    for name, column, ramp in (
-        ("cost", "cost", "viridis_r"),
-        ("certified gap", "certified_gap", "magma_r"),
+    for name, column, ramp, least_top in (
+        ("cost", "cost", "viridis_r", 0),
+        ("certified gap", "certified_gap", "magma_r", 0.001),
     ):
         page.get_by_role("radio", name=name).check()
         pixels, seen = picture(page, "#map"), set()
-        shades = (elites[column] - elites[column].min()) / np.ptp(elites[column])
+        low, high = elites[column].min(), max(elites[column].max(), least_top)
+        shades = (elites[column] - low) / (high - low)
         for x, y in np.random.default_rng(1).integers((100, 30), (520, 500), (20, 2)).tolist():
             page.mouse.move(box["x"] + x, box["y"] + y)
             title = page.inner_text("#tooltip strong")
@@ -169,6 +170,32 @@ def test_a_plan_without_positions_is_a_matrix(explore):
             seen[*page.text_content("#tooltip strong").split(" → ")] = pixels[y, x].max() < 230
     assert len(seen) == 15
     assert {route for route, is_dark in seen.items() if is_dark} == set(routes)
+
+
+def test_long_numbers_stay_on_one_line_and_a_few_sites_are_named(explore):
+    cities = ["A city with its region and its country, " * 3, "Lima"]
+    sources = qdot.Sites(
+        [35_676_000, 19_040_000], names=["Oslo", "Rome"], points=[[0, 0], [0, 400]]
+    )
+    targets = qdot.Sites(sources.mass[::-1], names=cities, points=[[900, 0], [900, 400]])
+    feature = {"name": "far", "kind": "total", "matrix": [[1, 2], [3, 1]], "cells": 4}
+    page = explore(qdot.illuminate(qdot.Problem(sources, targets), [feature], evaluations=100))
+    lines = page.locator("#facts td, #routes td:last-child").evaluate_all(
+        """cells => cells.map(cell => {
+            const range = new Range();
+            range.selectNodeContents(cell);
+            return range.getClientRects().length;
+        })"""
+    )
+    assert set(lines) == {1}
+    page.evaluate(
+        "window.written = []; void (CanvasRenderingContext2D.prototype.fillText = "
+        "text => written.push(text))"
+    )
+    for view in "matrix", "positions":
+        page.evaluate("written.length = 0")
+        page.get_by_role("radio", name=view).check()
+        assert {"Oslo", "Rome", "Lima"} <= set(page.evaluate("written"))
 
 
 def test_a_subset_is_stated_and_the_rest_can_still_be_found(explore, plans, monkeypatch, caplog):

@@ -3,7 +3,7 @@
 const SLIDER_STEPS = 100;
 
 const controlLine = (title, ...parts) =>
-  element("div", { className: "control" }, element("span", { title }, title), ...parts);
+  element("div", { className: "control" }, element("span", {}, title), ...parts);
 
 /** A slider with two thumbs, and a box for the exact value of each. Empty means no limit. */
 function spanControl(axis) {

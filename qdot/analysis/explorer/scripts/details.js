@@ -6,6 +6,7 @@ const rowsInView = () => (state.isComparing ? state.pins : [state.selected].filt
 
 function showFacts(rows) {
   const cells = rows.map((row) => run.cells[row]);
+  byId("proof").hidden = rows.length !== 1 || !columnNamed("certified_gap");
   if (rows.length === 2) {
     byId("heading").textContent = `Cells ${cells[0]} and ${cells[1]}`;
     fillTable(byId("facts"), factLines(rows), ["", `A: cell ${cells[0]}`, `B: cell ${cells[1]}`, "change"]);

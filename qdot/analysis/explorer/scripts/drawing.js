@@ -85,7 +85,8 @@ function raster(width, height, colourAt, canvas = element("canvas")) {
 }
 
 /** Write text, cut short to fit `room`, and turned by `angle` about its anchor. */
-function write(pen, text, x, y, { align = "center", angle = 0, room = Infinity, colour = COLOURS.muted } = {}) {
+function write(pen, text, x, y, style = {}) {
+  const { align = "center", angle = 0, room = Infinity, colour = COLOURS.muted, halo = false } = style;
   const letters = [...text];
   for (let kept = Math.min(letters.length, 120); kept > 0 && pen.measureText(text).width > room; kept--) {
     text = `${letters.slice(0, kept).join("")}…`;
@@ -93,7 +94,9 @@ function write(pen, text, x, y, { align = "center", angle = 0, room = Infinity, 
   pen.save();
   pen.translate(x, y);
   pen.rotate(angle);
-  Object.assign(pen, { textAlign: align, fillStyle: colour }).fillText(text, 0, 0);
+  Object.assign(pen, { textAlign: align, fillStyle: colour, strokeStyle: "white", lineWidth: 3 });
+  if (halo) pen.strokeText(text, 0, 0);
+  pen.fillText(text, 0, 0);
   pen.restore();
 }
 

@@ -18,13 +18,17 @@ function drawMap() {
   pen.strokeRect(plot.left - 0.5, plot.top - 0.5, plot.width + 1, plot.height + 1);
   drawMarks(pen);
   fillLegend(byId("legend"), [
-    run.landmark?.bins && [run.landmark.name, star],
-    state.best !== NONE && ["best within the limits", (pen, x, y) => ring(pen, x, y, 6)],
+    hasLandmark() && [run.landmark.name, star],
+    isShown(state.best) && ["best within the limits", (pen, x, y) => ring(pen, x, y, 6)],
     curveFloor() && ["bound", stroke(COLOURS.orange)],
     state.unreachable.includes(1) && ["proven out of reach", swatch(COLOURS.unreachable)],
     hasDots() && ["details on this page", (pen, x, y) => heldDot(pen, x, y, 2)],
   ]);
 }
+
+const isShown = (row) => row !== NONE && isInSlice(binsOf(row));
+const hasLandmark = () =>
+  run.landmark?.bins && isInSlice(run.landmark.bins) && (!isCurve || state.layer === run.layers[0]);
 
 /** Dots mark the elites whose details are held, unless they would hide the tiles. */
 function hasDots() {
@@ -141,7 +145,6 @@ function heldDot(pen, x, y, radius) {
 }
 
 function drawMarks(pen) {
-  const isShown = (row) => row !== NONE && isInSlice(binsOf(row));
   const { left, top, width, height } = tileBox(state.cursor);
   if (hasDots()) {
     for (const row of state.tiles) {
@@ -156,8 +159,8 @@ function drawMarks(pen) {
     haloed(pen);
   }
   if (isShown(state.best)) ring(pen, ...spotOf(state.best), 13);
-  const { landmark } = run;
-  if (landmark?.bins && isInSlice(landmark.bins) && (!isCurve || state.layer === run.layers[0])) {
+  if (hasLandmark()) {
+    const { landmark } = run;
     const [across, up] = state.shown.map((axis) => landmark.features[run.axes.indexOf(axis)]);
     star(pen, plot.x(across), plot.y(up ?? landmark.height));
   }

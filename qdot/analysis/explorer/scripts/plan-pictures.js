@@ -1,6 +1,7 @@
 // Routes as lines between the sites' positions, or as a matrix.
 
 const MOST_LINES = 10_000;
+const MOST_NAMED = 40; // of one side
 const UNCHANGED = "#c9cfd7";
 const planCanvas = byId("plan-picture");
 let pointAt = () => null; // what stands at a point of the picture: a title, lines and maybe a site
@@ -36,7 +37,7 @@ const siteColours = () => (planView.plans === 1 ? [COLOURS.blue, COLOURS.orange]
 function drawPositions(pen) {
   const { clientWidth, clientHeight } = planCanvas;
   const [[west, east], [south, north]] = [extent(sources.x, targets.x), extent(sources.y, targets.y)];
-  const fit = Math.min((clientWidth - 30) / (east - west), (clientHeight - 30) / (north - south));
+  const fit = Math.min((clientWidth - 30) / (east - west), (clientHeight - 40) / (north - south));
   const zoom = Number.isFinite(fit) ? fit : 1;
   const spot = (side, k) => [
     clientWidth / 2 + zoom * (side.x[k] - (west + east) / 2),
@@ -65,10 +66,16 @@ function drawPositions(pen) {
     { side: targets, draw: disc, colour: siteColours()[1], noun: "Target", verb: "receives" },
     { side: sources, draw: square, colour: siteColours()[0], noun: "Source", verb: "sends" },
   ];
-  for (const { side, draw, colour } of sides) {
+  // Two images share their positions, so empty pixels stay blank and the sparser side lies on top.
+  const filled = ({ side }) => side.mass.filter(Boolean).length;
+  for (const { side, draw, colour } of sides.sort((one, other) => filled(other) - filled(one))) {
     const [largest, radius] = [extent(side.mass)[1], clamp(55 / Math.sqrt(side.mass.length), 1.2, 5)];
-    side.mass.forEach((mass, k) => draw(pen, ...spot(side, k), radius * (0.3 + 0.7 * Math.sqrt(mass / largest)), colour));
+    side.mass.forEach((mass, k) => {
+      if (!mass && side.mass.length > MOST_NAMED) return;
+      draw(pen, ...spot(side, k), radius * (0.3 + 0.7 * Math.sqrt(mass / largest)), colour);
+    });
   }
+  writeNames(pen, spot);
 
   return (x, y) => {
     let [nearest, least] = [null, 10];
@@ -81,6 +88,24 @@ function drawPositions(pen) {
     }
     return nearest && describeSite(nearest, planView.routes.filter((route) => touches(route, nearest)));
   };
+}
+
+/** Name the sites of a side that has few, wherever a name covers no other name and no named site. */
+function writeNames(pen, spot) {
+  const named = [sources, targets].filter((side) => side.names.length <= MOST_NAMED);
+  const sites = named.flatMap((side) => side.names.map((name, k) => ({ name, at: spot(side, k) })));
+  const taken = sites.map(({ at: [x, y] }) => ({ x, y, width: 10, height: 10 }));
+  const overlap = (a, b) => 2 * Math.abs(a.x - b.x) < a.width + b.width && 2 * Math.abs(a.y - b.y) < a.height + b.height;
+  const isFree = (box) =>
+    2 * Math.min(box.x, planCanvas.clientWidth - box.x) > box.width && !taken.some((other) => overlap(box, other));
+  for (const { name, at } of sites) {
+    const [width, height] = [Math.min(pen.measureText(name).width, 110) + 4, 14];
+    const offsets = [[width / 2 + 7, 0], [-width / 2 - 7, 0], [0, -13], [0, 13]];
+    const box = offsets.map(([right, down]) => ({ x: at[0] + right, y: at[1] + down, width, height })).find(isFree);
+    if (!box) continue;
+    taken.push(box);
+    write(pen, name, box.x, box.y, { room: 110, colour: COLOURS.ink, halo: true });
+  }
 }
 
 function describeSite(site, routes) {
@@ -116,6 +141,12 @@ function drawMatrix(pen) {
     pen.fillStyle = planView.plans === 1 ? COLOURS.ink : routeColour(route);
     pen.globalAlpha = route.change ? 0.2 + 0.8 * routeWeight(route) : 0.8;
     pen.fillRect(left + route.target * across, top + route.source * down, size(across), size(down));
+    const text = planView.plans === 1 ? number(route.change, 3) : signed(route.change, 3);
+    if (route.change && down >= 16 && pen.measureText(text).width + 6 <= across) {
+      const colour = pen.globalAlpha > (planView.plans === 1 ? 0.55 : 0.85) ? "white" : COLOURS.ink;
+      pen.globalAlpha = 1;
+      write(pen, text, left + (route.target + 0.5) * across, top + (route.source + 0.5) * down, { colour });
+    }
   }
 
   return (x, y) => {

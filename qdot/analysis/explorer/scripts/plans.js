@@ -1,6 +1,6 @@
 // One plan, or the difference between two: its routes, as a list and as a CSV file.
 
-const MOST_LISTED = 200;
+const MOST_LISTED = 500;
 const { sources, targets } = run.details;
 const planView = { routes: [], plans: 0, isMatrix: !sources?.x };
 

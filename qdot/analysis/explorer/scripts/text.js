@@ -22,7 +22,7 @@ function number(value, digits = 7) {
 }
 
 const signed = (value, digits) => (value > 0 ? "+" : "") + number(value, digits);
-const percent = (fraction) => `${number(Math.abs(fraction) < 1e-9 ? 0 : 100 * fraction, 3)}%`;
+const percent = (fraction) => `${number(Number((100 * fraction).toFixed(4)), 3)}%`;
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** The significant digits that tell apart values this far apart. */
