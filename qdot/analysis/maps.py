@@ -17,7 +17,7 @@ from qdot.search.grid import OUTSIDE, Grid
 
 UNREACHABLE, ELITE, BOUND = "#dcdcdc", "#1f6fb2", "#d9541e"
 STAR: State = {"marker": "*", "ms": 15, "mfc": "#e8301f", "mec": "w", "ls": "", "clip_on": False}
-# Positive values whose largest is this many times their median are coloured on a log scale.
+# Positive values whose largest is this many times their lower quartile get a log colour scale.
 WIDE_SPREAD = 100
 
 
@@ -74,7 +74,7 @@ def paint(panel: Axes, grid: Grid, values: Floats, scale: ScalarMappable) -> Non
 
 def colour_scale(values: Floats) -> Normalize:
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-    if low > 0 and high > WIDE_SPREAD * np.median(values):
+    if low > 0 and high > WIDE_SPREAD * np.quantile(values, 0.25):
         return LogNorm(max(low, np.median(values) / 1e4), high, clip=True)
     # Rounding errors are not worth a colour scale.
     return Normalize(low, max(high, low + 1e-6 * max(abs(low), 1e-3)))

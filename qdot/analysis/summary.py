@@ -64,6 +64,8 @@ def elite_text(domain: StudyDomain, row: State, genome: Array) -> str:
     """An elite's row of the table, and whatever its domain has to add."""
     hidden = *BOOKKEEPING, *(f"{name}_bin" for name in domain.grid.names)
     lines = {name: number(value) for name, value in row.items() if name not in hidden}
+    # NaN stands for a setting that this elite's method does not have.
+    lines = {name: text for name, text in lines.items() if text != "nan"}
     if "certified_gap" in lines:
         lines["certified_gap"] = f"{100 * row['certified_gap']:.3g}%"
     if (landmark := domain.landmark) and landmark.objective:

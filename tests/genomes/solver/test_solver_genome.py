@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qdot
+from qdot.analysis.maps import colour_scale
 from qdot.cli import main
 from qdot.genomes.solver.space import Dial
 from qdot.solvers.methods import METHODS
@@ -57,6 +58,18 @@ def test_the_printed_call_reproduces_every_elite_of_a_saved_run(tmp_path):
         rounding = {"rounding": True} if "rounding" in settings else {}
         costs = [qdot.solve(p, elite.method, **settings | rounding).cost for p in PROBLEMS]
         assert np.mean(costs / optima - 1) == pytest.approx(elite.cost_gap, rel=1e-9, abs=1e-9)
+
+
+def test_an_elite_is_described_by_the_settings_of_its_own_method():
+    run = search(PROBLEMS[0], [{"name": "method"}], methods=["exact", "admm-dual"], evaluations=20)
+    exact, admm = (run.describe(cell) for cell in run.elites.cell)
+    assert "\nrho " in admm
+    assert "rho" not in exact
+
+
+def test_gaps_that_span_decades_are_coloured_on_a_log_scale():
+    gaps = np.array([1e-12, 1e-5, 1e-3, 0.1, 0.5, 1, 3])
+    assert np.diff(colour_scale(gaps)([1e-3, 1e-2]))[0] > 0.1
 
 
 def test_a_seed_fixes_the_map_on_any_number_of_workers():
