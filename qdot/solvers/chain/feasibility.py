@@ -10,7 +10,7 @@ from qdot.solvers.chain.chain import Chain
 from qdot.solvers.chain.kernels import BACKWARD, FORWARD, temper
 from qdot.solvers.chain.messages import cross, new_messages, send
 
-MOST_EDGES = 5_000_000  # of a flow network; a larger chain is left to fail to converge
+MOST_EDGES = 10_000_000  # of a flow network; a larger chain is left to fail to converge
 MOST_STEPS = 10_000  # to try in working out how many would do
 FLOW_UNITS = 2**29  # scipy's flows are 32-bit integers
 
@@ -20,10 +20,9 @@ def require_paths(chain: Chain) -> None:
     if not _forbids_routes(chain) and chain.totals(chain.high).all():
         return
     reach = _Reach(chain)
-    usable = reach.reached & reach.leads_on & (chain.high > 0)
-    stranded = (chain.low > 0) & ~usable
+    stranded = (chain.low > 0) & ~reach.usable
     if not stranded.any():
-        if not usable.any():
+        if not reach.usable.any():
             raise InputError("no path leads through all the steps. Allow more routes or states.")
         return
     step = int(chain.step_of(np.flatnonzero(stranded))[0])
@@ -71,7 +70,7 @@ def bottleneck(chain: Chain) -> tuple[float, Ints, Ints] | None:
     """
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-    if not chain.low.any() or sum(move.route_count for move in chain.moves) > MOST_EDGES:
+    if not chain.low.any() or (links := _usable_links(chain)) is None:
         return None
     unit, count = (chain.mass or chain.low.sum()) / FLOW_UNITS, len(chain.low)
     low = np.floor(chain.low / unit)
@@ -86,11 +85,8 @@ def bottleneck(chain: Chain) -> tuple[float, Ints, Ints] | None:
         (entrance, sink, low),
         (loop, entrance[chain.span(0)], 2 * FLOW_UNITS),
         (exit_[chain.span(len(chain.moves))], loop, 2 * FLOW_UNITS),
+        *((exit_[here], entrance[there], 2 * FLOW_UNITS) for here, there in links),
     ]
-    routes = {move: move.routes() for move in set(chain.moves)}
-    for step, move in enumerate(chain.moves):
-        here, there = exit_[chain.span(step)], entrance[chain.span(step + 1)]
-        edges.append((here[routes[move].source], there[routes[move].target], 2 * FLOW_UNITS))
     columns = zip(*(np.broadcast_arrays(*edge) for edge in edges), strict=True)
     tails, heads, capacity = (np.concatenate(column).astype(np.int32) for column in columns)
     network = sp.csr_array((capacity, (tails, heads)), (sink + 1, sink + 1))
@@ -112,6 +108,26 @@ def bottleneck(chain: Chain) -> tuple[float, Ints, Ints] | None:
     return float(missing * unit), np.flatnonzero(full), np.flatnonzero(short)
 
 
+def _usable_links(chain: Chain) -> list[tuple[Ints, Ints]] | None:
+    """Each move's routes that lie on some whole path, or None if there are too many.
+
+    With few steps to spare, which is when caps bite, they are a small part of all the routes.
+    """
+    if sum(move.route_count for move in set(chain.moves)) > MOST_EDGES:
+        return None
+    routes = {move: move.routes() for move in set(chain.moves)}
+    usable, links, count = _Reach(chain).usable, [], 0
+    for step, move in enumerate(chain.moves):
+        here = chain.first[step] + routes[move].source
+        there = chain.first[step + 1] + routes[move].target
+        kept = usable[here] & usable[there]
+        links.append((here[kept], there[kept]))
+        count += kept.sum()
+        if count > MOST_EDGES:
+            return None
+    return links
+
+
 class _Reach:
     """Which states a path can come to, and go on from. Messages tell: their zeros are exact."""
 
@@ -122,6 +138,7 @@ class _Reach:
         for direction in FORWARD, BACKWARD:
             send(self.kernels, messages, direction)
         self.reached, self.leads_on = messages.before > -np.inf, messages.after > -np.inf
+        self.usable = self.reached & self.leads_on & (chain.high > 0)
 
     def explain(self, direction: int, states: Bools) -> str | None:
         """Say if more steps would join `states` to the far end, over all that is ever open."""

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.special import logsumexp
 
 import qdot
-from qdot.solvers.chain import strategy
+from qdot.solvers.chain import feasibility, strategy
 
 LOOSENESS = {"=": 1, "<=": 1.2, ">=": 0.8, None: 0}
 
@@ -268,6 +268,12 @@ WALL, NECK = [1, 1, 0, 1, 1], [1, 1, 0.2, 1, 1]
 def test_an_impossible_task_names_its_cause(between, message):
     with pytest.raises(qdot.InputError, match=message):
         qdot.solve_chain(line(5), [START, *between, END], ["=", *["<="] * len(between), "="], 0.3)
+
+
+def test_routes_that_no_path_can_use_do_not_hide_a_bottleneck(monkeypatch):
+    monkeypatch.setattr(feasibility, "MOST_EDGES", 50)  # of the 91 routes
+    with pytest.raises(qdot.InputError, match="bottleneck is at state 2"):
+        qdot.solve_chain(line(5), [START, *[NECK] * 6, END], ["=", *["<="] * 6, "="], 0.3)
 
 
 def test_a_queue_with_no_room_to_spare_converges():
