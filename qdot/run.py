@@ -113,15 +113,20 @@ class Run:
         row = np.searchsorted(columns["cell"], cell)
         return elite_text(self._domain, {name: columns[name][row] for name in columns}, genome)
 
-    def export(self, path: PathLike, cells: int | Iterable[int] | None = None) -> None:
-        """Write the elites of some cells, or of all, as a .csv, .tsv or .xlsx table."""
+    def export(
+        self, path: PathLike, cells: int | Iterable[int] | None = None, *, steps: bool = False
+    ) -> None:
+        """Write the elites of some cells, or of all, as a .csv, .tsv or .xlsx table.
+
+        With `steps`, write the moves of a moves genome in place of the plans that they leave.
+        """
         from qdot.files.export import export
 
         every = self._results.columns["cell"] if cells is None else cells
         chosen = every if isinstance(every, Iterable) else [every]
         rows = {int(cell): self._row(cell) for cell in chosen}
         genomes = self._results.members.genomes
-        export(Path(path), self._domain, {cell: genomes[row] for cell, row in rows.items()})
+        export(Path(path), self._domain, {cell: genomes[row] for cell, row in rows.items()}, steps)
 
     def plot(self, path: PathLike | None = None, *, lineage: bool | int = False) -> "Figure":
         """Draw the map, and save it if there is a `path`.

@@ -19,13 +19,14 @@ def export(
     ],
     cell: Annotated[list[int] | None, typer.Option(help="A cell of elites.csv.")] = None,
     every: Annotated[bool, typer.Option("--all", help="Every elite.")] = False,
+    steps: Annotated[bool, typer.Option("--steps", help="A moves genome's steps.")] = False,
 ) -> None:
     """Write elites as a table. For plans: cell, source, target, mass."""
     if bool(cell) == every:
         raise InputError("give either --cell with a cell from elites.csv, or --all.")
     from qdot.run import load
 
-    load(folder).export(out, cell or None)
+    load(folder).export(out, cell or None, steps=steps)
     print(f"Wrote {out}.")
 
 

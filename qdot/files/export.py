@@ -12,13 +12,13 @@ from qdot.files.writing import TABLE_FORMATS, check_format, write_table
 from qdot.genomes.base import StudyDomain
 
 
-def export(path: Path, domain: StudyDomain, genomes: Mapping[int, Array]) -> None:
+def export(path: Path, domain: StudyDomain, genomes: Mapping[int, Array], steps: bool) -> None:
     """One table for all the `genomes`, whose first column says which cell a row belongs to."""
     if not genomes:
         raise InputError("there is no elite to export.")
-    if domain.genome == "swarm" and _draw_swarm(path, domain, genomes):
+    if domain.genome == "swarm" and not steps and _draw_swarm(path, domain, genomes):
         return
-    tables = [domain.table(genome) for genome in genomes.values()]
+    tables = [(domain.steps if steps else domain.table)(genome) for genome in genomes.values()]
     lengths = [len(next(iter(table.values()))) for table in tables]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     write_table(path, {"cell": np.repeat(list(genomes), lengths)} | columns)

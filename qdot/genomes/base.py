@@ -19,6 +19,7 @@ from qdot.transport.problem import Problem
 
 GENOMES = {
     "plan": "qdot.genomes.plans.domain:PlanDomain",
+    "moves": "qdot.genomes.moves.domain:MovesDomain",
     "solver": "qdot.genomes.solver.domain:SolverDomain",
     "swarm": "qdot.genomes.swarm.domain:SwarmDomain",
     "custom": "qdot.genomes.custom:CustomDomain",
@@ -76,6 +77,10 @@ class StudyDomain(Domain):
             "target": np.array(self.problem.targets.names, object)[plan.target],
             "mass": plan.mass,
         }
+
+    def steps(self, genome: Array) -> dict[str, Array]:
+        """An elite as columns of instructions, to export."""
+        raise InputError(f'a {self.genome} genome has no steps. Only genome = "moves" has.')
 
     def explain(self, genome: Array) -> str:
         """What `qdot pick` prints of an elite, beyond its row of the table."""

@@ -11,14 +11,13 @@ from pydantic import Field
 
 from qdot.arrays import Array, Floats, State
 from qdot.errors import InputError, located
-from qdot.execution.threads import Threads
 from qdot.genomes.base import Landmark, StudyDomain
-from qdot.genomes.features import Features, parse_features
+from qdot.genomes.features import DEFAULT_CELLS, Features, parse_features
 from qdot.genomes.plans.features import Measure, PlanFeature
 from qdot.genomes.plans.genetic import GeneticOT
 from qdot.genomes.plans.guided import Guided
 from qdot.genomes.plans.operators import MOST_TOLLS, Variation
-from qdot.genomes.plans.ranges import feature_axis
+from qdot.genomes.plans.ranges import feature_axis, piloted, usual_min_flow
 from qdot.genomes.plans.space import Space
 from qdot.genomes.plans.tilts import Tilter
 from qdot.limits import check_memory
@@ -26,7 +25,6 @@ from qdot.search.algorithm import Algorithm
 from qdot.search.candidates import Candidates
 from qdot.search.domain import Evaluation, Offspring, Operator, Proof
 from qdot.search.grid import Axis, Grid
-from qdot.search.loop import Search
 from qdot.search.settings import DEFAULT_EVALUATIONS, Positive, Settings, Stops
 from qdot.specs import Spec
 from qdot.transport.plan import Plan
@@ -67,7 +65,7 @@ class PlanDomain(StudyDomain):
         specs = parse_features(PlanFeature, features)
         space = _measured(Space.of(subject), specs, options.min_flow)
         dense = options.start == "independent"
-        _check_memory(space, [spec.cells or 1 for spec in specs], dense)
+        _check_memory(space, [spec.cells or DEFAULT_CELLS[len(specs)] for spec in specs], dense)
         axes = []
         for number, spec in enumerate(specs):
             with located(f"feature {spec.name!r}"):
@@ -154,7 +152,7 @@ def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None
     problem, kinds = space.problem, {spec.kind for spec in specs}
     if min_flow is None:
         by_route = problem.fixed_cost is not None or kinds & {"worst", "routes"}
-        min_flow = _usual_min_flow(space) if by_route else 0.0
+        min_flow = usual_min_flow(space) if by_route else 0.0
     space, best = replace(space, min_flow=min_flow), space.best
     if problem.fixed_cost is not None and "change" in kinds:
         counted = replace(space, measures=[Measure("routes")])
@@ -167,21 +165,9 @@ def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None
     return replace(space, measures=measures)
 
 
-def _usual_min_flow(space: Space) -> float:
-    """1% of the mean flow on a route of the optimum, rounded down to one digit."""
-    flow = 0.01 * space.problem.mass / sum(space.network.shape)
-    exponent = math.floor(math.log10(flow))
-    return float(f"{max(math.floor(flow / 10.0**exponent), 1)}e{exponent}")
-
-
 def _pilot(space: Space, axis: Axis) -> Candidates:
-    """Its seed is fixed, so that runs with any seeds share one grid."""
     domain = PlanDomain(space, Grid([axis]))
-    search = Search(domain, domain.grid, Guided, Settings())
-    budget = int(PILOT_FRACTION * (domain.default_stops.evaluations or 0))
-    with Threads(1) as executor:
-        search.run(executor, Stops(evaluations=budget))
-    return search.archive.members
+    return piloted(domain, Guided, int(PILOT_FRACTION * (domain.default_stops.evaluations or 0)))
 
 
 def _check_memory(space: Space, shape: Sequence[int], dense: bool) -> None:

@@ -1,6 +1,8 @@
 """The features of a plan as the user states them, and the matrix behind each."""
 
-from collections.abc import Mapping
+import inspect
+import traceback
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -24,8 +26,11 @@ KEYS = {
 }
 
 
+Kind = Literal["total", "share", "worst", "routes", "change", "inequality", "entropy", "python"]
+
+
 class PlanFeature(FeatureSpec):
-    kind: Literal["total", "share", "worst", "routes", "change", "inequality", "entropy", "python"]
+    kind: Kind
     matrix: Any = None
     above: float | None = None
     baseline: Any = None
@@ -63,6 +68,7 @@ class Measure(NamedTuple):
             raise InputError('function must be a function of a plan, or "file.py:name" in a study.')
         measure = cls(spec.kind, matrix, spec.above, baseline, code)
         measure.check(problem)
+        measure.check_function(usual_baseline, problem)
         return measure
 
     @property
@@ -95,6 +101,33 @@ class Measure(NamedTuple):
                 f"the matrix is {values[source, target]} {problem.route_name(source, target)}, "
                 "and a Gini coefficient needs values of at least 0. Name another matrix."
             )
+
+    def check_function(self, plan: Plan, problem: Problem) -> None:
+        """Try a python feature, so that a mistake in it stops the run before the search."""
+        if self.code is None:
+            return
+        try:
+            value = self.function(problem)(plan)
+        except Exception as error:
+            line = traceback.extract_tb(error.__traceback__)[-1]
+            raise InputError(
+                f"{self.code.name} fails on the first plan: {type(error).__name__}: {error} "
+                f"({line.filename}, line {line.lineno})."
+            ) from error
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(f"{self.code.name} must return one number, not {value!r:.60}.")
+
+    def function(self, problem: Problem) -> Callable[[Plan], Any]:
+        """The user's function, which is given the problem too if it needs a second argument."""
+        assert self.code is not None
+        function: Callable[..., Any] = self.code.load()
+        try:
+            inspect.signature(function).bind(None)
+        except TypeError:
+            return lambda plan: function(plan, problem)
+        except ValueError:  # a built-in function may have no signature
+            pass
+        return function
 
     def weights(self, problem: Problem, network: Network) -> Floats:
         """One weight a route of the network. Mass that stays at its source adds nothing."""

@@ -6,11 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from qdot.arrays import Floats
+from qdot.execution.threads import Threads
+from qdot.genomes.base import StudyDomain
 from qdot.genomes.plans.features import PlanFeature
 from qdot.genomes.plans.space import LINEAR, Space
 from qdot.genomes.plans.tilts import Tilter
+from qdot.search.algorithm import Algorithm
 from qdot.search.candidates import Candidates
 from qdot.search.grid import Axis
+from qdot.search.loop import Search
+from qdot.search.settings import Settings, Stops
 
 Span = tuple[float, float]
 # Runs a short search of a space with one feature, and returns the elites.
@@ -25,19 +30,48 @@ def feature_axis(
     spec: PlanFeature, space: Space, features: int, slack: float, pilot: Pilot
 ) -> Axis:
     """The axis of the one feature of `space`, on a map of `features`."""
-    measure = space.measures[0]
-    low, high = spec.range or _reach(space, slack, pilot)
-    if measure.counts_routes and not spec.log:
+    span = spec.range or _reach(space, slack, pilot)
+    return axis_over(spec, features, span, space.measures[0].counts_routes)
+
+
+def axis_over(spec: PlanFeature, features: int, span: Span, counts: bool) -> Axis:
+    low, high = span
+    if counts and not spec.log:
         if spec.cells is None and math.ceil(low) <= high:
             return Axis.counts(spec.name, math.ceil(low), math.floor(high))
         return spec.axis(features, (low - 0.5, high + 0.5))
-    if not spec.range and high - low <= 1e-9 * max(abs(low), abs(high)):
+    if spec.range:
+        return spec.axis(features)
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
         room = abs(low) / 100 or 0.5
         return Axis.even(spec.name, low - room, low + room, 1)
     floor = 0.0 if low >= 0 else -np.inf
-    ceiling = 1.0 if measure.kind in FRACTIONS else np.inf
+    ceiling = 1.0 if spec.kind in FRACTIONS else np.inf
     low, high = _rounded_outwards(low, high, spec.cells or 0, spec.log)
     return spec.axis(features, (max(low, floor), min(high, ceiling)))
+
+
+def usual_min_flow(space: Space) -> float:
+    """1% of the mean flow on a route of the optimum, rounded down to one digit."""
+    flow = 0.01 * space.problem.mass / sum(space.network.shape)
+    exponent = math.floor(math.log10(flow))
+    return float(f"{max(math.floor(flow / 10.0**exponent), 1)}e{exponent}")
+
+
+def piloted(domain: StudyDomain, algorithm: type[Algorithm], evaluations: int) -> Candidates:
+    """The elites of a short search. Its seed is fixed, so runs with any seeds share one grid."""
+    search = Search(domain, domain.grid, algorithm, Settings())
+    with Threads(1) as executor:
+        search.run(executor, Stops(evaluations=evaluations))
+    return search.archive.members
+
+
+def widened(values: Floats) -> Span:
+    """A range that goes well beyond a sample."""
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    room = 2 * (high - low) or abs(low) or 1.0
+    return float(low - room), float(high + room)
 
 
 def _reach(space: Space, slack: float, pilot: Pilot) -> Span:
@@ -56,7 +90,11 @@ def _reach(space: Space, slack: float, pilot: Pilot) -> Span:
     best = elites.objective.min()
     budget = best + slack * (abs(best) or space.unit if fixed else space.unit)
     values = np.append(elites.features[elites.objective <= budget], [] if fixed else _own(space))
-    return float(values.min()), float(values.max())
+    least = values.min()
+    if measure.counts_routes:
+        # Plans with few routes take the longest to find, and are often the ones that are wanted.
+        least = max(least - max((values.max() - least) // 4, 2), low)
+    return float(least), float(values.max())
 
 
 def _own(space: Space) -> float:
@@ -89,10 +127,7 @@ def _sampled_span(space: Space) -> Span:
         tilter.solve(np.zeros(1), tilter.basis, size * rng.random(space.network.shape)).plan
         for size in np.append(0, np.geomspace(0.01, 10, 24)) * space.unit / space.rules.mass
     ]
-    values = space.evaluate(np.array(plans))[1][:, 0]
-    low, high = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else (0.0, 0.0)
-    room = 2 * (high - low) or abs(low) or 1.0
-    return float(low - room), float(high + room)
+    return widened(space.evaluate(np.array(plans))[1][:, 0])
 
 
 def _linear_reach(space: Space, allowance: float) -> Span:

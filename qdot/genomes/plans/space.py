@@ -1,6 +1,5 @@
 """All the plans of a problem: how they are evaluated, blended and mended."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -190,11 +189,7 @@ class Space:
 
     @cached_property
     def _functions(self) -> dict[int, Callable[[Plan], Any]]:
-        return {
-            column: _of_a_plan(each.code.load(), self.problem)
-            for column, each in enumerate(self.measures)
-            if each.code
-        }
+        return {k: each.function(self.problem) for k, each in enumerate(self.measures) if each.code}
 
     def _floors(self) -> Floats:
         """No floor shuts out a small site, or the optimum."""
@@ -217,14 +212,3 @@ def _relaxed_cost(problem: Problem, network: Network) -> Floats:
         return cost
     most = np.minimum.outer(network.a, network.b)
     return np.asarray(cost + network.restrict(problem.fixed_cost) / most)
-
-
-def _of_a_plan(function: Callable[..., Any], problem: Problem) -> Callable[[Plan], Any]:
-    """The user's function, which is given the problem too if it needs a second argument."""
-    try:
-        inspect.signature(function).bind(None)
-    except TypeError:
-        return lambda plan: function(plan, problem)
-    except ValueError:  # a built-in function may have no signature
-        pass
-    return function

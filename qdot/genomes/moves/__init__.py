@@ -1,0 +1,1 @@
+"""Short lists of edits to the plan that is in use today."""
