@@ -1,5 +1,6 @@
 """`qdot node`: lend this machine's cores to a Ray cluster."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
@@ -22,4 +23,5 @@ def node(
     """Start a Ray cluster, or join one, until Ctrl-C. Runs use it with --ray."""
     from qdot.execution.node import serve
 
-    serve(head, ip, port, cores, partial(print, flush=True))
+    with suppress(KeyboardInterrupt, SystemExit):  # Ctrl-C and SIGTERM are a node's usual end
+        serve(head, ip, port, cores, partial(print, flush=True))
