@@ -40,8 +40,7 @@ _GENERAL_CURE = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     path = find_file(str(path), Path(), MAX_STUDY_BYTES)
-    encoding = find_encoding(path, None, lambda _: "Save the file as UTF-8.")
-    text = unicodedata.normalize("NFC", path.read_text(encoding))
+    text = unicodedata.normalize("NFC", _decoded(path))
     try:
         return tomllib.loads(_TOKENS.sub(_mended, text))
     except tomllib.TOMLDecodeError as error:
@@ -54,6 +53,18 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path}, line {line}: {fault[0].lower()}{fault[1:]} in "
             f"`{lines[line - 1].strip()[:120]}`. {cure}"
         ) from None
+
+
+def _decoded(path: Path) -> str:
+    try:
+        return path.read_text(find_encoding(path, None, lambda _: "Save the file as UTF-8."))
+    except InputError:
+        # An unclear code page does no harm if only the comments need it.
+        text = path.read_text("ascii", "replace")
+        bare = _TOKENS.sub(lambda token: "" if token[0].startswith("#") else token[0], text)
+        if bare.isascii() and "\0" not in text:
+            return text
+        raise
 
 
 def _mended(token: re.Match[str]) -> str:

@@ -18,6 +18,12 @@ def test_windows_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert read(tmp_path, text, encoding) == {"problem": {"sources": "Zürich.csv"}}
 
 
+def test_an_unclear_code_page_matters_only_outside_comments(tmp_path):
+    assert read(tmp_path, 'name = "#1"  # 北京', "gbk") == {"name": "#1"}
+    with pytest.raises(InputError, match="line 1: the file is not UTF-8"):
+        read(tmp_path, 'name = "# 北京"', "gbk")
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [

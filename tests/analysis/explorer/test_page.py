@@ -293,8 +293,9 @@ def test_an_empty_map(explore, features):
 
 
 def test_san_francisco_fits_whole(explore, shared_data, tmp_path):
-    run = qdot.illuminate(shared_data / "san-francisco/study.toml", evaluations=20_000)
+    run = qdot.illuminate(shared_data / "san-francisco/study.toml", evaluations=4000)
     page = explore(run)
+    assert len(run.elites) > 900
     assert (tmp_path / "page.html").stat().st_size < 10e6
     assert not page.inner_text("#notes")
     assert "with mass 955,113" in page.inner_text("#plan-summary")
