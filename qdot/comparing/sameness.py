@@ -15,14 +15,14 @@ def check_comparable(domain: StudyDomain, other: StudyDomain, others_name: objec
             f"its grid is {_grid_text(domain)}, and that of {others_name} is {_grid_text(other)}. "
             "Maps can be compared on one grid only: give the features the same range and cells."
         )
+    if not same(_terms(domain), _terms(other)):
+        raise InputError(f"its problem is not that of {others_name}. Compare maps of one problem.")
     for trait in "objective", "maximize", "worst":
         if (ours := getattr(domain, trait)) != (theirs := getattr(other, trait)):
             raise InputError(
                 f"it has {trait} = {ours!r}, and {others_name} has {theirs!r}. Compare maps of "
                 "one objective."
             )
-    if not same(_terms(domain), _terms(other)):
-        raise InputError(f"its problem is not that of {others_name}. Compare maps of one problem.")
 
 
 def same(first: Any, second: Any) -> bool:
