@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `qdot --help` is instant.
 """
 
+import io
 import logging
 import sys
 import warnings
@@ -54,6 +55,9 @@ class _Notes(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A user's mistake exits with 2 and no traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # The locale, or a pipe on Windows, may lack the letters of a user's names.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     log, notes = logging.getLogger("qdot"), _Notes()
     log.setLevel(logging.INFO)
     log.addHandler(notes)
