@@ -82,7 +82,7 @@ def _alternate(
 
 
 def _route_work(beta: float) -> int:
-    return 4 if beta == 2 else EXP_WORK
+    return {2.0: 4, 0.5: 6}.get(beta, EXP_WORK)
 
 
 def power_plan(x: Floats, beta: float) -> Floats:
@@ -147,6 +147,14 @@ def _power_sums(
             x = _excess(row[j], g[j], level, slope)
             total += x if x > 0 else 0.0
             rate += 1.0 if x > 0 else 0.0
+        return total, rate
+    if power == -2:
+        # Beta 1/2 needs no call of pow, so its loop vectorises too.
+        for j in range(len(row)):
+            x = _excess(row[j], g[j], level, slope)
+            inverse = 1 / x if x > 0 else 0.0
+            total += inverse * inverse
+            rate += inverse * inverse * inverse
         return total, rate
     for j in range(len(row)):
         x = _excess(row[j], g[j], level, slope)
