@@ -27,19 +27,15 @@ from qdot.solvers.methods import METHODS
 ROOT = Path(__file__).resolve().parents[2]
 RESULTS = ROOT / "results"
 SEEDS = range(10)
-TIME_CAP = 3.0
-SIZES = 256, 512, 1024, 2048
+# The cap on work is a few seconds' worth, and stops a solve at the same place on a busy machine.
+CAPS = {"max_work": 5 * 10**9, "seconds": 120}
 # Other settings are the defaults. With beta 1, bregman is sinkhorn; 100 large plans take gigabytes.
 SETTINGS: State = {"bregman": {"beta": 0.5}, "genetic": {"family": 5, "generations": 10**6}}
-# Beyond this, HiGHS takes gigabytes and outlasts the cap before its first pivot.
-LARGEST_LP = 1024
+# Beyond this, HiGHS takes gigabytes, and more time than all the other methods together.
+LARGEST_LP = 512
 
-# Chen and Zhang's Tables 2 to 4: the least and the largest cost among six solvers.
-PUBLISHED_COSTS = {
-    "random": ("5.13e-3 to 8.62e-3", "2.88e-3 to 5.52e-3", "1.78e-3 to 1.94e-3", "1.31e-3 to 1.49e-3"),
-    "ellipse": ("1.88 to 2.37", "2.15 to 2.39", "2.11 to 2.27", "2.22 to 2.38"),
-    "caffarelli": ("3.86 to 4.15", "3.95 to 4.10", "3.95 to 4.09", "3.97 to 4.06"),
-}  # fmt: skip
+# Chen and Zhang's Tables 2 to 5: the span of their six solvers, and the largest error of one side.
+PUBLISHED = pd.read_csv(Path(__file__).with_name("solvers_published.csv"), dtype=str, index_col=0)
 # Nakamura's Table 5.1, for 0, 10 and 25 outliers, with the settings that we use for each row.
 TOY_METHODS: list[tuple[str, State, str]] = [
     ("exact", {}, ""),
@@ -53,34 +49,42 @@ TOY_METHODS: list[tuple[str, State, str]] = [
 TOY_OUTLIERS = 0, 10, 25
 
 
-def compare_methods(make: Callable[[], qdot.Problem], published: str) -> list[State]:
-    problem, rows = make(), []
+def compare_methods(data: Path, problem_name: str) -> list[State]:
+    problem, rows = named_problem(data, problem_name), []
     for name, method in METHODS.items():
         if method.refusal(problem) or (name == "lp" and problem.shape[0] > LARGEST_LP):
             continue
-        cap = {"seconds": TIME_CAP} if "seconds" in method.settings else {}
-        solve = partial(attempt, method=name, **SETTINGS.get(name, {}))
-        solve(qdot.Problem.from_dataset("ellipse", 8), max_work=10**6)  # compiles
-        started = time.perf_counter()
-        solution = solve(problem, **cap)
-        seconds = time.perf_counter() - started
+        caps = {key: cap for key, cap in CAPS.items() if key in method.settings}
+        if name == "lp":
+            del caps["max_work"]  # its work is only an estimate
+        settings = SETTINGS.get(name, {})
+        # A small solve first, which compiles.
+        attempt(qdot.Problem.from_dataset("ellipse", 8), name, max_work=10**6, **settings)
+        started = time.process_time()
+        solution = attempt(problem, name, **settings, **caps)
+        seconds = time.process_time() - started
         sent, received = solution.plan.marginals()
         rows.append(
             {
                 "method": name,
-                "published": published,
                 "cost": solution.cost if sent.any() else np.nan,
                 "seconds": seconds,
                 "source_error": float(np.abs(sent - problem.a).sum()),
                 "target_error": float(np.abs(received - problem.b).sum()),
                 "iterations": solution.iterations,
+                "work": solution.work,
                 "converged": solution.converged,
             }
         )
     return rows
 
 
-def dotmark_pair(folder: Path) -> qdot.Problem:
+def named_problem(data: Path, name: str) -> qdot.Problem:
+    """A data set and its size, or a DOTmark class."""
+    dataset, _, size = name.partition(" ")
+    if size:
+        return qdot.Problem.from_dataset(dataset, int(size))
+    folder = data / "dotmark" / name
     images = (np.loadtxt(folder / f"data32_{k}.csv", delimiter=",") for k in (1001, 1002))
     return qdot.Problem.from_images(*images)
 
@@ -112,13 +116,16 @@ def genetic_excess(perturbations: int) -> list[float]:
     return list(np.median(histories, axis=0))
 
 
+def cloud(points: Floats) -> qdot.Sites:
+    return qdot.Sites(np.full(len(points), 1 / len(points)), points=points)
+
+
 def toy_costs(seed: int) -> list[list[float]]:
     rng = np.random.default_rng(seed)
     sources, inliers = rng.normal(0, 1, (500, 2)), rng.normal(5, 1, (500, 2))
     targets = np.vstack([inliers, rng.uniform(-50, 50, (max(TOY_OUTLIERS), 2))])
     problems = [
-        qdot.Problem(*(qdot.Sites(np.full(len(x), 1 / len(x)), points=x) for x in sides))
-        for sides in ((sources, targets[: 500 + count]) for count in TOY_OUTLIERS)
+        qdot.Problem(cloud(sources), cloud(targets[: 500 + count])) for count in TOY_OUTLIERS
     ]
     return [
         [attempt(problem, method, **settings).cost for problem in problems]
@@ -142,26 +149,30 @@ def detection_rates(fashion_file: Path, mnist_file: Path) -> list[list[float]]:
 
 def report_methods(done: State) -> dict[str, str]:
     runs = pd.DataFrame([{"problem": name} | row for name, rows in done.items() for row in rows])
-    runs.drop(columns="published").to_csv(RESULTS / "solvers.csv", index=False, float_format="%.4g")
+    runs.to_csv(RESULTS / "solvers.csv", index=False, float_format="%.4g")
     exact = runs[runs.method == "exact"].set_index("problem")
     runs["excess"] = 100 * (runs.cost / runs.problem.map(exact.cost) - 1)
     runs["error"] = runs.source_error + runs.target_error
 
-    def by_method(cell: Callable[[Any], str]) -> str:
+    def by_method(cell: Callable[[Any], str], published: str | None = None) -> str:
         cells = {(run.problem, run.method): cell(run) for run in runs.itertuples()}
-        rows = ([name, *(cells.get((name, method), "") for method in METHODS)] for name in done)
-        return table(["problem", *METHODS], rows)
+        columns = list(METHODS)
+        if published:
+            cells |= {(name, "published"): PUBLISHED[published][name] for name in done}
+            columns.append("published")
+        rows = ([name, *(cells.get((name, column), "") for column in columns)] for name in done)
+        return table(["problem", *columns], rows)
 
     def excess(run: Any) -> str:
         shown = f"{run.excess:,.0f}" if run.excess > 100 else f"{round(run.excess, 3) + 0:.3g}"
         return "none" if np.isnan(run.cost) else shown + "†" * (not run.converged)
 
-    optima = ([name, f"{row.cost:.4g}", row.published] for name, row in exact.iterrows())
+    optima = ([name, f"{row.cost:#.5g}", PUBLISHED.cost[name]] for name, row in exact.iterrows())
     return {
         "optima": table(["problem", "`exact`", "published"], optima),
         "costs": by_method(excess),
-        "seconds": by_method(lambda run: f"{run.seconds:.2g}"),
-        "errors": by_method(lambda run: f"{run.error:.0e}" if run.error else "0"),
+        "seconds": by_method(lambda run: f"{run.seconds:.2g}", "seconds"),
+        "errors": by_method(lambda run: f"{run.error:.0e}" if run.error else "0", "error"),
     }
 
 
@@ -237,19 +248,6 @@ def update_page(tables: dict[str, str]) -> None:
 Pieces = dict[str, Callable[[], Any]]
 
 
-def method_pieces(data: Path) -> Pieces:
-    pieces: Pieces = {}
-    for dataset, costs in PUBLISHED_COSTS.items():
-        for size, published in zip(SIZES, costs, strict=True):
-            make = partial(qdot.Problem.from_dataset, dataset, size)
-            pieces[f"{dataset} {size}"] = partial(compare_methods, make, published)
-    reference = pd.read_csv(data / "dotmark" / "reference.csv", dtype=str)
-    for name, published in zip(reference["class"], reference["published"], strict=True):
-        make = partial(dotmark_pair, data / "dotmark" / name)
-        pieces[name] = partial(compare_methods, make, published)
-    return pieces
-
-
 def main() -> None:
     parser = argparse.ArgumentParser("reproduce_solvers", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds dotmark/")
@@ -259,11 +257,11 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=np.inf, help="start no piece after this")
     parser.add_argument("--keep", type=Path, default=ROOT / "runs" / "solvers", help="for pieces")
     given = parser.parse_args()
-    for path in given.data / "dotmark" / "reference.csv", given.fashion, given.mnist:
-        if path and not path.is_file():
+    for path in given.data / "dotmark", given.fashion, given.mnist:
+        if path and not path.exists():
             parser.error(f"{path} is missing")
     experiments: dict[str, Pieces] = {
-        "methods": method_pieces(given.data),
+        "methods": {name: partial(compare_methods, given.data, name) for name in PUBLISHED.index},
         "sinkhorn": {"errors": sinkhorn_errors},
         "genetic": {str(k): partial(genetic_excess, k) for k in (1, 10, 30, 100, 300)},
         "toy": {str(seed): partial(toy_costs, seed) for seed in SEEDS},
