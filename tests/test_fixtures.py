@@ -8,6 +8,7 @@ import pytest
 
 import qdot
 from qdot.execution.threads import Threads
+from qdot.genomes.base import GENOMES
 from qdot.run import read_domain
 from qdot.running import carry_on
 from tests.fixtures.studies import HERE, STUDIES
@@ -16,6 +17,10 @@ from tests.fixtures.studies import HERE, STUDIES
 @pytest.fixture(params=STUDIES)
 def folder(request, tmp_path):
     return shutil.copytree(HERE / "format-1" / request.param, tmp_path / "run")
+
+
+def test_every_genome_has_one():
+    assert {read_domain(HERE / "format-1" / name).genome for name in STUDIES} == set(GENOMES)
 
 
 def test_it_opens_and_its_genomes_still_mean_the_same(folder, tmp_path):

@@ -11,6 +11,8 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
+import psutil  # type: ignore[import-untyped]
+
 from qdot.errors import InputError
 from qdot.execution.ray_session import (
     Settings,
@@ -93,8 +95,6 @@ def _stay(node: Any) -> None:
 
 
 def _leave(node: Any) -> None:
-    import psutil  # type: ignore[import-untyped]  # Ray brings it
-
     # Ray's agents linger when they have no head to take leave of.
     descendants = psutil.Process().children(recursive=True)
     node.kill_all_processes(check_alive=False, allow_graceful=True, wait=True)

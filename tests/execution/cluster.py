@@ -8,7 +8,8 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-from qdot.execution.ray_session import import_ray
+import psutil
+
 from tests.troubled import start_qdot
 
 
@@ -58,21 +59,14 @@ def private_cluster():
         yield Cluster(folder, f"http://127.0.0.1:{sink.server_port}/", nodes)
 
 
-def psutil():
-    import_ray()  # which brings it
-    import psutil
-
-    return psutil
-
-
 def descendants(process):
-    return psutil().Process(process.pid).children(recursive=True)
+    return psutil.Process(process.pid).children(recursive=True)
 
 
 def kill_with_descendants(process):
     if process.poll() is None:
         for each in [process, *descendants(process)]:
-            with suppress(psutil().NoSuchProcess):
+            with suppress(psutil.NoSuchProcess):
                 each.kill()
 
 

@@ -9,6 +9,7 @@ from ipaddress import ip_address
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
@@ -19,7 +20,7 @@ from qdot.running import carry_on, carry_out
 from qdot.search.algorithm import ALGORITHMS
 from qdot.search.tasks import sample_tasks
 from qdot.study import prepare
-from tests.execution.cluster import descendants, ended, psutil, wait_for
+from tests.execution.cluster import descendants, ended, wait_for
 from tests.fixtures.studies import STUDIES, prepared
 from tests.toys import Bowl
 from tests.troubled import assert_same_run, start_qdot, summary, write_study
@@ -48,7 +49,7 @@ def test_it_stays_on_loopback_and_sigterm_leaves_only_a_run_to_resume(ray, carry
     study, folder = write_study(tmp_path, trouble, evaluations=900), tmp_path / "run"
     with ended(start_qdot("run", study, "-o", folder, "--ray", "local", "--workers", 1)) as run:
         wait_for(tmp_path / "stalled")
-        family = [psutil().Process(run.pid), *descendants(run)]
+        family = [psutil.Process(run.pid), *descendants(run)]
         sockets = [each for process in family for each in process.net_connections()]
         run.terminate()
         errors = run.communicate(timeout=60)[1]
@@ -69,17 +70,17 @@ def has_ended(process):
             if process.status() == "zombie":
                 return True
             time.sleep(0.1)
-    except psutil().NoSuchProcess:
+    except psutil.NoSuchProcess:
         return True
     return False
 
 
-@pytest.mark.parametrize("genome", STUDIES)
-def test_every_genome_runs_and_resumes_to_the_map_of_threads(ray, tmp_path, genome):
-    total = 2 * STUDIES[genome].evaluations
-    carry_out(prepared(genome), ray, tmp_path / "ray", picture=False)
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_genome_runs_and_resumes_to_the_map_of_threads(ray, tmp_path, name):
+    total = 2 * STUDIES[name].evaluations
+    carry_out(prepared(name), ray, tmp_path / "ray", picture=False)
     carry_on(tmp_path / "ray", ray, evaluations=total, picture=False)
-    carry_out(prepared(genome, evaluations=total), Threads(2), tmp_path / "threads", picture=False)
+    carry_out(prepared(name, evaluations=total), Threads(2), tmp_path / "threads", picture=False)
     assert summary(tmp_path / "ray")["filled"] > 1
     assert_same_run(tmp_path / "ray", tmp_path / "threads")
 
