@@ -36,7 +36,8 @@ def summary_lines(domain: StudyDomain, summary: State) -> dict[str, str]:
         lines[f"best {domain.objective}"] = number(best)
     lines["cells filled"] = f"{summary['filled']:,} of {domain.grid.cells:,}"
     if summary.get("unreachable"):
-        lines["cells filled"] += f" ({summary['unreachable']:,} are proven out of reach)"
+        verb = "is" if summary["unreachable"] == 1 else "are"
+        lines["cells filled"] += f" ({summary['unreachable']:,} {verb} proven out of reach)"
     elif not summary["filled"]:
         lines["cells filled"] += " (nothing fell within the ranges: widen them)"
     if summary.get("certified_gap") is not None:
