@@ -35,7 +35,7 @@ ON_PLANS = (
 )
 EXPERIMENTS = {
     "warehouses": Experiment({2000: ON_PLANS}, ("maps",), truth=True),
-    "fixed-charge": Experiment({4000: ON_PLANS, 100_000: "longer=map-elites"}, ("maps",)),
+    "fixed-charge": Experiment({3000: ON_PLANS, 100_000: "longer=map-elites"}, ("maps",)),
     "retina": Experiment({100_000: "map-elites,ea,nslc,random"}, ("maps", "curves")),
     "arm": Experiment(
         {420: "map-elites,random,ea,ea-diversity,nslc,mole,cma-me,cma-mae", 512: "grid"},
