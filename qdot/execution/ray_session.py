@@ -93,6 +93,8 @@ def private_home() -> Iterator[tuple[Path, Settings]]:
             # A cluster posts one report even with statistics off, unless this is no address.
             "RAY_USAGE_STATS_REPORT_URL": os.environ.get("RAY_USAGE_STATS_REPORT_URL", "nowhere"),
         }
+        if parent is None:
+            settings["TMPDIR"] = home  # workers are killed, so they cannot tidy up themselves
         yield Path(home), settings
 
 
