@@ -4,32 +4,29 @@ Each figure is POT's median time over qdot's, from interleaved runs after a warm
 """
 
 import math
-import re
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import ot
 from threadpoolctl import threadpool_limits
+from timing import Row, compared, interleaved
 
 import qdot
 from qdot.arrays import Floats
-from qdot.solvers import sinkhorn
 
 TOLERANCE = 1e-9
-SECONDS_A_CASE, LEAST_REPEATS = 1.0, 3
 # POT rebuilds its kernel once a scaling passes this, which is 1e3 by default.
 LARGEST_SCALING = 1e30
 
-Row = dict[str, str]
 Solver = Callable[[qdot.Problem, float], Floats]
 
 
-def measure() -> list[Row]:
+def measure(data: Path | None) -> list[Row]:
     # POT warns of the failures that `_fastest_right` looks for.
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = [_on_the_unit_square(size) for size in (64, 256, 512, 1024, 2048)]
@@ -53,15 +50,12 @@ def _underflowing(dataset: str, size: int, epsilon: float) -> Row:
 
 def _race(problem: qdot.Problem, epsilon: float, peer: Solver) -> Row:
     """qdot must be as accurate as the peer turned out to be, which is more than was asked."""
-    seconds, reached = _trial(peer, problem, epsilon)
+    _, reached = _trial(peer, problem, epsilon)
     ours = partial(_ours, tolerance=reached)
     if not _trial(ours, problem, epsilon)[1] <= reached <= TOLERANCE:
         raise RuntimeError(f"a plan for {problem} at epsilon {epsilon} misses its masses")
-    repeats = max(LEAST_REPEATS, int(SECONDS_A_CASE / seconds))
-    times = [[_trial(side, problem, epsilon)[0] for side in (ours, peer)] for _ in range(repeats)]
-    mine, theirs = 1e3 * np.median(times, axis=0)
-    detail = f"{mine:,.2f} ms against {theirs:,.2f} ms, both within {reached:.1e}"
-    return {"figure": f"{theirs / mine:.1f}x", "detail": detail}
+    times = interleaved(partial(ours, problem, epsilon), partial(peer, problem, epsilon))
+    return compared(*times, f"both within {reached:.1e}")
 
 
 def _fastest_right(problem: qdot.Problem, epsilon: float) -> tuple[str, str]:
@@ -120,19 +114,3 @@ PEERS: dict[str, Solver] = {
         stopThr=TOLERANCE**2 / 512,  # on the squared norm
     ),
 }
-
-
-def vector_instructions() -> list[str]:
-    """The packed arithmetic in the hot loop's x86 code. Cached code cannot be read, so compile."""
-    qdot.solve(qdot.Problem.from_dataset("random", 8), "sinkhorn")
-    cached: Any = sinkhorn._iterate
-    fresh = numba.jit(**cached.targetoptions)(cached.py_func)
-    fresh.compile(signature := cached.signatures[0])
-    packed = re.findall(r"\b(v?(?:fmadd\d*|mul|add)pd)\s.*%([xyz]mm)", fresh.inspect_asm(signature))
-    return sorted({" on ".join(pair) for pair in packed})
-
-
-if __name__ == "__main__":
-    for measured in measure():
-        print("{work}\n    {figure} (target {target}) against {peer}: {detail}".format(**measured))
-    print("Vector instructions in the hot loop:", ", ".join(vector_instructions()) or "none")
