@@ -78,8 +78,10 @@ def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int
                 if pivots >= most_pivots:
                     return pivots, work, False
                 column = _place_of(cost[source], target_potential, least)
-                work += m + pivot(tree, n, source, n + column, least - potential[source])
-                pivots += 1
+                least -= potential[source]
+                work += m + pivot(tree, n, source, n + column, least)
+                # Potentials may have grown by as much, and their rounding errors with them.
+                pivots, threshold = pivots + 1, threshold + ROUNDING * least
                 slot = listed % room
                 sources[slot], targets[slot], costs[slot] = source, n + column, cost[source, column]
                 listed += 1
@@ -89,7 +91,9 @@ def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int
 
         count = min(listed, room)
         start = quiet = 0
-        while quiet < count and pivots < most_pivots:
+        # The next sweep works the potentials out afresh, so their errors cannot pile up.
+        last = min(most_pivots, pivots + 8 * room)
+        while quiet < count and pivots < last:
             end = min(start + BLOCK, count)
             best, least = -1, threshold
             for k in range(uint64(start), uint64(end)):
@@ -100,6 +104,5 @@ def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int
             quiet += end - start
             if best >= 0:
                 work += pivot(tree, n, int64(sources[best]), int64(targets[best]), least)
-                pivots += 1
-                quiet = 0
+                pivots, threshold, quiet = pivots + 1, threshold + ROUNDING * least, 0
             start = end if end < count else 0

@@ -59,6 +59,37 @@ def test_a_restart_reaches_the_optimum_of_the_new_cost(seed):
     assert network.solve(network.restrict(tilted), again.basis).pivots == 0
 
 
+def assert_proven_optimal(network, cost, vertex):
+    """The flows meet the masses, and potentials that price no route too high sum to their cost."""
+    (n, m), f, g = cost.shape, *np.split(vertex.potentials, [len(cost)])
+    source, target = np.divmod(vertex.routes, m)
+    used, mass = vertex.flows > 0, network.a.sum()
+    rounding = 1e-12 * np.abs(vertex.potentials).max()
+    assert vertex.optimal
+    assert vertex.feasible
+    assert vertex.flows.min() >= 0
+    assert np.bincount(source, vertex.flows, n) == pytest.approx(network.a, abs=1e-13 * mass)
+    assert np.bincount(target, vertex.flows, m) == pytest.approx(network.b, abs=1e-13 * mass)
+    assert (cost - f[:, None] - g).min() >= -rounding
+    total = vertex.flows[used] @ cost.flat[vertex.routes[used]]
+    assert abs(f @ network.a + g @ network.b - total) <= rounding * mass
+    assert 0 <= total - network.lower_bound(cost, vertex.potentials) <= rounding * mass
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_restarts_over_wildly_scaled_costs_finish_at_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    problem = awkward_problem(seed)
+    network, basis = Network(problem), None
+    for _ in range(25):
+        huge = rng.normal(size=problem.shape) * 10 ** rng.uniform(0, 18)
+        tilt = rng.choice([np.abs, np.negative])(huge) * (rng.random(problem.shape) < rng.random())
+        cost = network.restrict(problem.cost * 10 ** rng.uniform(-6, 0) + tilt)
+        vertex = network.solve(cost, basis, pivots=20 * cost.size)
+        assert_proven_optimal(network, cost, vertex)
+        basis = vertex.basis
+
+
 @pytest.mark.parametrize("penalty", [1e9, 1e16, 1e30, 1e200, np.inf])
 @pytest.mark.parametrize("seed", range(4))
 def test_penalty_costs_between_clusters_do_not_drown_the_others(penalty, seed):
