@@ -30,8 +30,8 @@ from qdot.specs import Spec
 from qdot.transport.plan import Plan
 from qdot.transport.problem import Problem
 
-LINEAR_STOPS = Stops(gap=0.001, evaluations=DEFAULT_EVALUATIONS)
-WALK_STOPS, PYTHON_STOPS = Stops(evaluations=2_000_000), Stops(evaluations=50_000)
+LINEAR_GAP = 0.001
+WALK_EVALUATIONS, PYTHON_EVALUATIONS, EVALUATIONS_PER_CELL = 2_000_000, 50_000, 10
 PILOT_FRACTION = 0.05  # of the default budget, for finding one feature's range
 
 
@@ -55,8 +55,7 @@ class PlanDomain(StudyDomain):
         self.task_size = int(np.clip(100_000 // space.problem.cost.size, 1, 64))
         tolls = 0 if space.is_linear else min(len(space.rules.cost), MOST_TOLLS)
         self.bounds = np.tile([-1.0, 1.0], (len(grid.axes) + tolls, 1))
-        slow = PYTHON_STOPS if space.has("python").any() or not guided else WALK_STOPS
-        self.default_stops = LINEAR_STOPS if space.is_linear else slow
+        self.default_stops = _default_stops(space, grid, guided)
 
     @classmethod
     def build(cls, subject: Any, features: Features, options: PlanOptions, seed: int) -> Self:
@@ -163,6 +162,14 @@ def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None
         with located(f"feature {spec.name!r}"):
             measures.append(Measure.of(spec, problem, space.plan(best)))
     return replace(space, measures=measures)
+
+
+def _default_stops(space: Space, grid: Grid, guided: bool) -> Stops:
+    least = EVALUATIONS_PER_CELL * grid.cells
+    if space.is_linear:
+        return Stops(gap=LINEAR_GAP, evaluations=max(DEFAULT_EVALUATIONS, least))
+    walks = guided and not space.has("python").any()
+    return Stops(evaluations=max(WALK_EVALUATIONS if walks else PYTHON_EVALUATIONS, least))
 
 
 def _pilot(space: Space, axis: Axis) -> Candidates:

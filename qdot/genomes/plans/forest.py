@@ -159,18 +159,18 @@ def push(forest: Forest, step: float, draw: int) -> None:
         for place in range(1, forest.counts[LENGTH]):
             skip -= forest.flow[forest.cycle[place]] == 0
             if skip < 0:
-                exchange(forest, place)
+                _exchange(forest, place)
                 break
     stays_loose = forest.flow[route] > 0 and not empty
     if was_loose and not stays_loose:
-        unlist(forest, route)
+        _unlist(forest, route)
     elif stays_loose and not was_loose:
         forest.loose[forest.counts[LOOSE]] = route
         forest.counts[LOOSE] += 1
 
 
 @kernel(_nrt=False)
-def exchange(forest: Forest, place: int) -> None:
+def _exchange(forest: Forest, place: int) -> None:
     """Make the cycle's first route a link, in place of the one at `place`."""
     source, target = ends(forest, forest.cycle[0])
     inner, outer = (source, target) if place < forest.counts[SPLIT] else (target, source)
@@ -178,7 +178,7 @@ def exchange(forest: Forest, place: int) -> None:
 
 
 @kernel(_nrt=False)
-def unlist(forest: Forest, route: int) -> None:
+def _unlist(forest: Forest, route: int) -> None:
     forest.counts[LOOSE] -= 1
     index = last = forest.counts[LOOSE]
     while forest.loose[index] != route:

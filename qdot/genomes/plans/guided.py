@@ -22,7 +22,7 @@ from qdot.search.tasks import Task, new_seed, vary_tasks
 if TYPE_CHECKING:
     from qdot.genomes.plans.domain import PlanDomain
 
-MOST_TILTS, MOST_BLENDS = 64, 8192  # in a round
+MOST_TILTS, MOST_BLEND_BYTES = 64, 2**26  # in a round
 # A round of walks grows with the search, so that the map is fresh early and the overhead low later.
 FEWEST_TRIALS, MOST_TRIALS, WALK_TASKS = 4_000, 400_000, 4
 # In units of work, what Python adds to an evaluation that is not part of a walk.
@@ -129,7 +129,8 @@ class Guided(MapElites):
         # Blends that a coarser map turned away are wanted again.
         fresh = self.coarseness == self.archive.coarseness
         blended = relaxation.blended if fresh else np.full_like(relaxation.blended, np.inf)
-        boxes = relaxation.due(blended, self.goal)[:MOST_BLENDS]
+        boxes = relaxation.due(blended, self.goal)
+        boxes = boxes[:: 1 + len(boxes) * self.space.best.nbytes // MOST_BLEND_BYTES]
         picks, shares = relaxation.recipes(boxes)
         parents, costs = relaxation.parent_ids(picks), relaxation.mixes.cost[boxes]
         for rows in _slices(len(boxes), np.clip(40_000 // self.space.capacity, 4, 512)):
@@ -192,8 +193,8 @@ class Guided(MapElites):
         """Walks of all characters, since which one helps depends on the problem and the cell."""
         tempers, shortest = [], 4 * sum(self.space.network.shape)
         while trials:
-            length = min(int(shortest * 200 ** rng.random()), trials)
-            uphill, pull = 0.1 * 0.05 ** rng.random(), rng.choice([0.0, 0.5, 1.0])
+            length = min(int(shortest * 100 ** rng.random()), trials)
+            uphill, pull = 0.4 * 0.025 ** rng.random(), rng.choice([0.0, 0.5, 1.0])
             tempers.append(Temper(length, uphill, float(pull), float(rng.choice([0.02, 0.3]))))
             trials -= length
         return tempers

@@ -20,7 +20,9 @@ from qdot.search.grid import Grid
 # A blend aims this far inside its cell, and further after each miss.
 FIRST_MARGIN, MARGIN_GROWTH, LAST_MARGIN = 1e-5, 8.0, 0.3
 # A box is blended again once that would close this much of its gap.
-WORTH_BLENDING = 0.8
+WORTH_BLENDING = 0.9
+# About this many blends take the work of one tilt. Until tilts have had as much, blends wait.
+BLENDS_PER_TILT = 8
 
 
 class Pool(NamedTuple):
@@ -55,7 +57,8 @@ class Relaxation:
         self.tilts = 0
 
     def bounds(self) -> Floats:
-        return np.asarray((self.offset + self.unit * self.mixes.bound)[self.box_of_cell])
+        bounds = np.maximum(self.offset + self.unit * self.mixes.bound, self.offset)
+        return np.asarray(bounds[self.box_of_cell])
 
     def gaps(self, cost: Floats | None = None) -> Floats:
         """How far each mix may be from the best in its box: 1 if it is outside, 0 if none fits."""
@@ -108,6 +111,7 @@ class Relaxation:
         reachable = self.mixes.bound < np.inf
         if not gaps[reachable].sum() <= goal * reachable.sum() < before[reachable].sum():
             worth = (blended == np.inf) | (gaps <= (1 - WORTH_BLENDING) * before)
+            worth &= BLENDS_PER_TILT * self.tilts >= reachable.sum()
             better &= worth | ~self.open()
         return np.flatnonzero(better)
 

@@ -138,14 +138,15 @@ class Space:
     ) -> tuple[Floats, int]:
         """A mix of the `picks` among the plans for each row of shares, and the work it took."""
         rules, kept = self.rules, np.flatnonzero(self.has(*LINEAR))
-        forest, children = Forest.of(rules), np.zeros((len(picks), 1 + 2 * capacity))
         room = capacity - (sum(self.network.shape) - 1)
         most_loose = len(kept) if downhill and not self.has(*SPREAD).any() else room
-        blends.blend(
-            forest, blends.Workshop.of(forest, len(kept)), self.relaxed_cost.ravel(), rules.weights,
-            kept, plans, picks, shares, most_loose, downhill, children,
+        edges = blends.Edges.of(rules, picks.shape[1] * (plans.shape[1] // 2), len(kept))
+        children = np.zeros((len(picks), 1 + 2 * capacity))
+        work = blends.blend(
+            rules, edges, blends.Cycles.of(rules, len(kept)), kept, self.relaxed_cost.ravel(),
+            plans, picks, shares, most_loose, downhill, children,
         )  # fmt: skip
-        return children, int(forest.counts[WORK])
+        return children, work
 
     def mend(self, plans: Floats, rng: np.random.Generator, spares: Floats | None = None) -> int:
         """Make plans keep to whole units and `min_flow`, in place. Returns the work it took.

@@ -8,7 +8,7 @@ from qdot.solvers.progress import EXP_WORK
 from qdot.solvers.sinkhorn import entropic_plan
 
 TOLERANCE, ITERATIONS = 1e-10, 3_000
-SURPLUS_ROUNDS = 6
+SURPLUS_ROUNDS, SURPLUS_GAP = 25, 2e-4
 
 
 def entropy_of(fractions: Floats) -> float:
@@ -20,18 +20,24 @@ def spread(network: Network, cost: Floats, epsilon: float) -> tuple[Floats | Non
 
     Returns the plan, or None if it did not converge; a lower bound on the minimum; and the work.
     """
-    shifted, work = cost.copy(), EXP_WORK * cost.size
-    for _ in range(SURPLUS_ROUNDS if network.has_spare else 1):
-        found = entropic_plan(
+    shifted, work, real, mass = cost.copy(), 0, len(network.targets), network.b.sum()
+    for _ in range(SURPLUS_ROUNDS):
+        plan, more_work, converged, prices = entropic_plan(
             shifted, network.a, network.b, epsilon, tolerance=TOLERANCE, iterations=ITERATIONS
         )
-        work += found.work
-        if not found.converged:
+        work += more_work + 2 * EXP_WORK * cost.size
+        if not converged:
             return None, -np.inf, work
+        bound = _dual_value(network, cost, epsilon, prices)
+        if not network.has_spare:
+            break
+        flows, paid = plan[:, :real][plan[:, :real] > 0], (plan[plan > 0] * cost[plan > 0]).sum()
+        value = paid - epsilon * flows.sum() * entropy_of(flows / flows.sum())
+        if value - bound <= SURPLUS_GAP * (abs(paid) + epsilon * mass / 100):
+            break
         # Mass that stays has no entropy, so the next round offsets what the solver gives it.
-        kept = np.maximum(found.plan[:, -1] / network.b[-1], 1e-12)
-        shifted[:, -1] = cost[:, -1] - epsilon * np.log(kept)
-    return found.plan, _dual_value(network, cost, epsilon, found.source_potentials), work
+        shifted[:, -1] = cost[:, -1] - epsilon * np.log(np.maximum(plan[:, -1] / mass, 1e-12))
+    return plan, bound, work
 
 
 def _dual_value(network: Network, cost: Floats, epsilon: float, prices: Floats) -> float:

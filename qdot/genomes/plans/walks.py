@@ -101,7 +101,8 @@ def walk(
         record = False
         if next_niche == OUTSIDE:
             harvest.counts[OUTSIDERS] += 1
-            if next_distance > distance:
+            # A hot walk now and then leaves the map, since some cells lie beyond such a detour.
+            if next_distance > distance and uniform(dice) > 0.1 * temper.uphill**2:
                 continue
         else:
             record = next_cost + 1e-12 * abs(next_cost) < to_beat[next_niche]
