@@ -47,7 +47,7 @@ def summary_lines(domain: StudyDomain, summary: State) -> dict[str, str]:
         f"{summary['evaluations']:,} in {summary['search_seconds']:.2f} s; {reason}"
     )
     if summary["outside"]:
-        lines["outside the ranges"] = f"{summary['outside']:,}"
+        lines["outside the ranges"] = f"{summary['outside']:,} (not mapped)"
     if summary["failed"]:
         cause = f"; first: {error.splitlines()[-1]}" if (error := summary["first_error"]) else ""
         lines["failed"] = f"{summary['failed']:,}{cause}"
