@@ -24,6 +24,7 @@ def export(
     """Write elites as a table. For plans: cell, source, target, mass."""
     if bool(cell) == every:
         raise InputError("give either --cell with a cell from elites.csv, or --all.")
+    _spare_the_run(folder, out)
     from qdot.run import load
 
     load(folder).export(out, cell or None, steps=steps)
@@ -39,6 +40,8 @@ def pick(
     """Print the best elite that meets every limit."""
     tops = {name: min(values) for name, values in _limits("--at-most", at_most).items()}
     floors = {name: max(values) for name, values in _limits("--at-least", at_least).items()}
+    if out:
+        _spare_the_run(folder, out)
     from qdot.run import load
 
     run = load(folder)
@@ -67,6 +70,13 @@ def plot(
     out = out or folder / (LINEAGE_PICTURE if lineage else PICTURE)
     load(folder).plot(out, lineage=lineage if cell is None else cell)
     print(f"Wrote {out}.")
+
+
+def _spare_the_run(folder: Path, out: Path) -> None:
+    from qdot.files.run_folder import FILES
+
+    if out.name in FILES and out.resolve().parent == folder.resolve():
+        raise InputError(f"{out} is one of the run's own files. Choose another name.")
 
 
 def _limits(flag: str, given: Limits) -> dict[str, list[float]]:

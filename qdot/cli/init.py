@@ -11,7 +11,7 @@ from qdot.errors import InputError, listing
 
 
 def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")]) -> None:
-    """Write a small example study, to run as it is and then fill with your own data."""
+    """Write a small study to start from."""
     starter = {file.name: file for file in (files("qdot.cli") / "starter").iterdir()}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the study.")
