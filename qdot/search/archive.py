@@ -7,6 +7,7 @@ from qdot.compiling import kernel
 from qdot.limits import check_memory
 from qdot.search.candidates import Candidates
 from qdot.search.grid import Grid
+from qdot.search.rows import are_many_and_short, copy_rows, prefetch
 
 EMPTY = -1
 
@@ -44,6 +45,11 @@ class Archive:
         """Everything kept, in no order. These are views, which the next `add` may change."""
         return self._rows.take(slice(self.size))
 
+    @property
+    def ids(self) -> Ints:
+        """The same as `members.ids`."""
+        return self._rows.ids[: self.size]
+
     def elite_rows(self) -> Ints:
         """The rows of `members` that are the best of their niche."""
         return np.arange(self.size) if self.depth == 1 else self.slots[self.slots[:, 0] >= 0, 0]
@@ -54,17 +60,21 @@ class Archive:
         Returns by how much each undercut its niche (inf if there was room, 0 if it was turned
         away), and the rows of those that are still members at the end.
         """
-        self._reserve(min(self.size + candidates.rows, self.slots.size), candidates)
-        gain, slot = np.zeros(candidates.rows), np.empty(candidates.rows, np.int64)
-        self.size, newly_filled = _admit(
+        rows = candidates.rows
+        self._reserve(min(self.size + rows, self.slots.size), candidates)
+        gain, kept, slots = np.zeros(rows), np.empty(rows, np.int64), np.empty(rows, np.int64)
+        self.size, newly_filled, count = _admit(
             self.slots, self.to_beat, self._loss, self._rows.ids, self.size, self.niche_of_cell,
-            candidates.cell, self.sign * candidates.objective, candidates.ids, gain, slot,
+            candidates.cell, self.sign * candidates.objective, candidates.ids, gain, kept, slots,
         )  # fmt: skip
         self.filled += newly_filled
-        kept = np.flatnonzero(slot >= 0)
-        slot = slot[kept]
-        for column, offered in zip(self._rows, candidates, strict=True):
-            column[slot] = offered.take(kept, axis=0)
+        kept, slots = kept[:count], slots[:count]
+        if are_many_and_short(count, self._rows.genomes):
+            for column, offered in zip(self._rows, candidates, strict=True):
+                copy_rows(offered, kept, column, slots)
+        elif count:
+            for column, offered in zip(self._rows, candidates.take(kept), strict=True):
+                column[slots] = offered
         return gain, kept
 
     def refine(self, coarseness: int) -> None:
@@ -103,31 +113,55 @@ def _admit(
     losses: Floats,
     ids: Ints,
     gain: Floats,
+    kept: Ints,
     slot_of: Ints,
-) -> tuple[int, int]:
-    depth, newly_filled = slots.shape[1], 0
+) -> tuple[int, int, int]:
+    """Returns the new size, the niches newly filled, and the length of `kept` and `slot_of`."""
+    # In loops of their own, the slow look-ups in a large map overlap.
     for row in range(len(cells)):
-        slot_of[row], loss, niche = EMPTY, losses[row], niche_of_cell[cells[row]]
-        if cells[row] < 0 or not loss < to_beat[niche]:
+        slot_of[row] = niche_of_cell[cells[row]]
+    for row in range(len(cells)):
+        kept[row] = (cells[row] >= 0) & (losses[row] < to_beat[slot_of[row]])
+    contenders = 0
+    for row in range(len(cells)):
+        contends, kept[contenders] = kept[row], row
+        contenders += contends
+    for k in range(contenders):
+        prefetch(slots, slot_of[kept[k]] * slots.shape[1])
+    for k in range(contenders):
+        best = max(slots[slot_of[kept[k]], 0], 0)
+        prefetch(member_loss, best)
+        prefetch(member_ids, best)
+
+    last, newly_filled, admitted = slots.shape[1] - 1, 0, 0
+    for k in range(contenders):
+        row = kept[k]
+        loss, niche, rank = losses[row], slot_of[row], 0
+        if not loss < to_beat[niche]:
             continue
-        rank = 0
-        while slots[niche, rank] != EMPTY and member_loss[slots[niche, rank]] < loss:
+        while (
+            rank < last and slots[niche, rank] != EMPTY and member_loss[slots[niche, rank]] < loss
+        ):
             rank += 1
         # An equal loss is most likely a copy, and copies would crowd the others out.
-        if slots[niche, rank] != EMPTY and member_loss[slots[niche, rank]] == loss:
+        if rank < last and slots[niche, rank] != EMPTY and member_loss[slots[niche, rank]] == loss:
             continue
         newly_filled += slots[niche, 0] == EMPTY
-        slot = slots[niche, depth - 1]
-        if slot == EMPTY:
-            slot, size = size, size + 1
-        for place in range(depth - 1, rank, -1):
+        slot = slots[niche, last]
+        slot, size = (size, size + 1) if slot == EMPTY else (slot, size)
+        for place in range(last, rank, -1):
             slots[niche, place] = slots[niche, place - 1]
-        slots[niche, rank] = slot_of[row] = slot
-        member_loss[slot], member_ids[slot] = loss, ids[row]
+        slots[niche, rank], member_loss[slot], member_ids[slot] = slot, loss, ids[row]
         gain[row] = to_beat[niche] - loss
-        if slots[niche, depth - 1] != EMPTY:
-            to_beat[niche] = member_loss[slots[niche, depth - 1]]
-    for row in range(len(cells)):
-        if slot_of[row] != EMPTY and member_ids[slot_of[row]] != ids[row]:
-            slot_of[row] = EMPTY
-    return size, newly_filled
+        if rank == last:
+            to_beat[niche] = loss
+        elif slots[niche, last] != EMPTY:
+            to_beat[niche] = member_loss[slots[niche, last]]
+        kept[admitted], slot_of[admitted] = row, slot
+        admitted += 1
+
+    count = 0
+    for k in range(admitted):
+        kept[count], slot_of[count] = kept[k], slot_of[k]
+        count += member_ids[slot_of[k]] == ids[kept[k]]
+    return size, newly_filled, count

@@ -26,9 +26,10 @@ class Candidates(NamedTuple):
         return len(self.objective)
 
     def take(self, rows: Ints | Bools | slice) -> "Candidates":
-        if isinstance(rows, slice) or rows.dtype == bool:
-            return Candidates._make(column[rows] for column in self)
-        return Candidates._make(column.take(rows, axis=0) for column in self)
+        if isinstance(rows, slice):
+            return Candidates._make([column[rows] for column in self])
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Candidates._make([column.take(rows, axis=0) for column in self])
 
     @staticmethod
     def join(parts: Sequence["Candidates"]) -> "Candidates":

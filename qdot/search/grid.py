@@ -72,8 +72,8 @@ class Grid:
 
     def locate(self, features: Floats) -> Ints:
         """The cell of each row of features, or OUTSIDE."""
-        cells = np.empty(len(features), np.int64)
-        _locate(self.edges, self.sides, np.ascontiguousarray(features, np.float64), cells)
+        cells = np.zeros(len(features), np.int64)
+        _locate(self.edges, self.sides, np.array(features.T, np.float64, order="C"), cells)
         return cells
 
     def bins(self, cells: Ints) -> Ints:
@@ -135,5 +135,21 @@ def cell_of(edges: Floats, sides: Ints, features: Floats) -> int:
 
 @kernel
 def _locate(edges: Floats, sides: Ints, features: Floats, cells: Ints) -> None:
-    for row in range(len(features)):
-        cells[row] = cell_of(edges, sides, features[row])
+    """`cell_of` for a whole batch, with one row of `features` an axis. `cells` starts at 0."""
+    for axis in range(len(sides)):
+        side = sides[axis]
+        first, last = edges[axis, 0], edges[axis, side]
+        scale = side / (last - first)
+        for row in range(len(cells)):
+            value = features[axis, row]
+            if cells[row] == OUTSIDE or not first <= value <= last:
+                cells[row] = OUTSIDE
+                continue
+            guess = (value - first) * scale
+            low = int(guess) if guess < side else side - 1
+            if value < edges[axis, low] or (edges[axis, low + 1] <= value and low < side - 1):
+                low, high = 0, side
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    low, high = (middle, high) if edges[axis, middle] <= value else (low, middle)
+            cells[row] = cells[row] * side + low

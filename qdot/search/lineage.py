@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdot.arrays import Ints
-from qdot.search.candidates import Candidates
+from qdot.search.candidates import NO_PARENT, Candidates
 
 GENERATIONS = 100
 
@@ -17,6 +17,7 @@ class Lineage:
     def __init__(self, records: Candidates) -> None:
         self._parts = [records]
         self._rows = self._rows_after_pruning = records.rows
+        self._last_answer: tuple[Ints, Candidates] | None = None
 
     def record(self, candidates: Candidates, rows: Ints, living: Ints) -> None:
         """Note the candidates in `rows`. `living` holds the ids of the archive's members."""
@@ -24,29 +25,36 @@ class Lineage:
             self._parts.append(
                 candidates._replace(genomes=np.empty((candidates.rows, 0))).take(rows)
             )
-            self._rows += len(rows)
+            self._rows, self._last_answer = self._rows + len(rows), None
         if self._rows > 2 * self._rows_after_pruning + 4 * len(living) + 1000:
             self._parts = [self.ancestors(living)]
             self._rows = self._rows_after_pruning = self._parts[0].rows
 
     def ancestors(self, living: Ints) -> Candidates:
         """The records of the living and of their forebears."""
-        records = Candidates.join(self._parts)
-        keep = np.zeros(records.rows, bool)
-        rows = first = find(records, np.sort(living))
-        for _ in range(GENERATIONS + 1):
+        living = np.sort(living)
+        if self._last_answer and np.array_equal(self._last_answer[0], living):
+            return self._last_answer[1]
+        self._parts = [records := Candidates.join(self._parts)]
+        keep, rows = np.zeros(records.rows, bool), find(records, living)
+        mates = find(records, np.sort(records.parents[:, 1][rows]))
+        keep[rows] = True
+        for _ in range(GENERATIONS):
+            # Sorted ids are found far faster.
+            parents = np.sort(records.parents[:, 0][rows])
+            rows = find(records, parents[np.diff(parents, prepend=NO_PARENT) > 0])
+            if not len(rows := rows[~keep[rows]]):
+                break
             keep[rows] = True
-            rows = find(records, np.unique(records.parents[rows, 0]))
-            rows = rows[~keep[rows]]
-        keep[find(records, records.parents[first, 1])] = True
-        return records.take(keep)
+        keep[mates] = True
+        self._last_answer = living, records.take(keep)
+        return self._last_answer[1]
 
 
 def find(records: Candidates, ids: Ints) -> Ints:
     """The rows of those `ids` that are on record."""
-    rows = np.searchsorted(records.ids, ids)
-    within = rows < records.rows
-    return np.asarray(rows[within][records.ids[rows[within]] == ids[within]])
+    rows = records.ids.searchsorted(ids)
+    return rows[records.ids.take(rows, mode="clip") == ids] if records.rows else rows[:0]
 
 
 def ancestry(records: Candidates, elite: int) -> Candidates:

@@ -74,7 +74,7 @@ class Search:
             raise InputError(f"every evaluation of the first batch failed: {self._first_cause()}")
         candidates = Candidates.join(parts)
         gain, kept = self.archive.add(candidates)
-        self.lineage.record(candidates, kept, self.archive.members.ids)
+        self.lineage.record(candidates, kept, self.archive.ids)
         accepted = np.bincount(candidates.operator[kept], minlength=len(self.operators))
         for tally, count in zip(self.operators.values(), accepted.tolist(), strict=True):
             tally.accepted += count
@@ -118,7 +118,7 @@ class Search:
         return self._before_cut or {
             "members": self.archive.members._asdict(),
             "coarseness": self.archive.coarseness,
-            "lineage": self.lineage.ancestors(self.archive.members.ids)._asdict(),
+            "lineage": self.lineage.ancestors(self.archive.ids)._asdict(),
             "algorithm": self.algorithm.state(),
             "tally": asdict(self.tally),
             "operators": [[name, asdict(tally)] for name, tally in self.operators.items()],
@@ -151,18 +151,19 @@ class Search:
                 )
             features = np.full((rows, width), np.nan)
         cell = self.grid.locate(features)
-        lost = np.flatnonzero((cell == OUTSIDE) | ~np.isfinite(objective))
-        failed = lost[~np.isfinite(objective[lost]) | np.isnan(features[lost]).any(axis=1)]
-        if len(failed):
-            objective = objective.copy()
-            objective[failed], cell[failed] = np.nan, OUTSIDE
+        failed = outside = 0
+        if rows and (cell.min() == OUTSIDE or not np.isfinite(objective).all()):
+            lost = np.flatnonzero((cell == OUTSIDE) | ~np.isfinite(objective))
+            bad = lost[~np.isfinite(objective[lost]) | np.isnan(features[lost]).any(axis=1)]
+            failed, outside, objective = len(bad), len(lost) - len(bad), objective.copy()
+            objective[bad], cell[bad] = np.nan, OUTSIDE
 
         ids = np.arange(self.tally.evaluations, self.tally.evaluations + rows)
         for tally in self.tally, self.operators.setdefault(task.operator, Tally()):
             tally.evaluations += batch.evaluations
             tally.work += batch.work
-            tally.failed += batch.failed + len(failed)
-            tally.outside += batch.outside + len(lost) - len(failed)
+            tally.failed += batch.failed + failed
+            tally.outside += batch.outside + outside
         self.first_error = self.first_error or batch.error
         operator = np.full(rows, list(self.operators).index(task.operator))
         return Candidates(batch.genomes, objective, features, cell, ids, batch.parents, operator)

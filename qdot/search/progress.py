@@ -37,10 +37,12 @@ class Progress(NamedTuple):
 def measure(
     archive: Archive, proof: Proof | None, worst: float | None, tally: Tally, seconds: float
 ) -> Progress:
-    objective = archive.members.objective[archive.elite_rows()]
+    objective = archive.members.objective
+    if archive.depth > 1:
+        objective = objective[archive.elite_rows()]
     best = mean = gap = np.nan
     if len(objective):
-        best, mean = archive.sign * (archive.sign * objective).min(), objective.mean()
+        best, mean = objective.min() if archive.sign > 0 else objective.max(), objective.mean()
         gap = np.nan if proof is None else _elite_gaps(archive, proof).mean()
     score = np.nan if worst is None else (archive.sign * (worst - objective)).clip(0).sum()
     figures = float(best), float(mean), float(score), float(gap)

@@ -12,6 +12,7 @@ from qdot.arrays import Array, Floats, Ints
 from qdot.errors import InputError
 from qdot.search.candidates import NO_PARENT, Candidates
 from qdot.search.domain import Domain, Evaluation, Offspring
+from qdot.search.rows import take_rows
 
 SAMPLE = "sample"
 
@@ -127,8 +128,12 @@ class Vary(Evaluate):
 
     def make(self, domain: Domain) -> Offspring:
         vary = domain.operators()[self.operator].vary
+        rng = np.random.default_rng(self.seed)
+        # Read-only arrays, as Ray sends them, would make the kernels compile again.
+        if getattr(vary, "only_reads", False) and self.parents.flags.writeable:
+            return vary(self.parents, self.mates, rng)
         # Copies, so that a task which is run again starts from the same parents.
-        return vary(self.parents.copy(), self.mates.copy(), np.random.default_rng(self.seed))
+        return vary(self.parents.copy(), self.mates.copy(), rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,15 +159,21 @@ def vary_tasks(
 ) -> list[Task]:
     """Tasks that make one child of each row in `parents`, by operators drawn evenly."""
     known, tasks = domain.operators(), list[Task]()
-    ends = np.cumsum(rng.multinomial(len(parents), [1 / len(operators)] * len(operators))).tolist()
+    ends = [len(parents)]
+    if len(operators) > 1:
+        ends = (
+            rng.multinomial(len(parents), [1 / len(operators)] * len(operators)).cumsum().tolist()
+        )
     for name, start, end in zip(operators, [0, *ends], ends, strict=False):
         for chunk in _chunks(domain, start, end):
             mine, theirs = parents[chunk.start : chunk.stop], mates[chunk.start : chunk.stop]
-            ids = np.full((len(chunk), 2), NO_PARENT)
+            ids = np.empty((len(chunk), 2), np.int64)
             ids[:, 0] = pool.ids.take(mine)
-            first = second = pool.genomes.take(mine, axis=0)
+            first = second = take_rows(pool.genomes, mine)
             if known[name].uses_mate:
-                ids[:, 1], second = pool.ids.take(theirs), pool.genomes.take(theirs, axis=0)
+                ids[:, 1], second = pool.ids.take(theirs), take_rows(pool.genomes, theirs)
+            else:
+                ids[:, 1] = NO_PARENT
             tasks.append(
                 Vary(
                     operator=name,

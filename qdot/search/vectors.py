@@ -1,6 +1,7 @@
 """Domains whose genomes are vectors in a box, with the usual ways to vary them."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,15 @@ from qdot.arrays import Floats, real_array
 from qdot.compiling import kernel
 from qdot.errors import InputError
 from qdot.search.domain import Domain, Operator
+from qdot.search.noise import normals
+
+Method = TypeVar("Method")
+
+
+def _only_reads(method: Method) -> Method:
+    """Mark an operator that leaves its parents as they are, which spares copying them."""
+    vars(method)["only_reads"] = True
+    return method
 
 
 class VectorDomain(Domain):
@@ -42,17 +52,20 @@ class VectorDomain(Domain):
     def default_operators(self) -> Sequence[str]:
         return list(self.operators())[:1]
 
+    @_only_reads
     def iso_line(self, parents: Floats, mates: Floats, rng: np.random.Generator) -> Floats:
         """A small step in any direction, and one along the line to the mate."""
-        along = self.line_sigma * rng.standard_normal(len(parents))
+        along = self.line_sigma * normals((len(parents),), rng)
         return _step(
-            parents, mates, rng.standard_normal(parents.shape), self.iso_sigma, along, self.bounds
+            parents, mates, normals(parents.shape, rng), self.iso_sigma, along, self.bounds
         )
 
+    @_only_reads
     def gaussian(self, parents: Floats, _: Floats, rng: np.random.Generator) -> Floats:
-        noise = rng.standard_normal(parents.shape)
+        noise = normals(parents.shape, rng)
         return _step(parents, parents, noise, self.sigma, np.zeros(len(parents)), self.bounds)
 
+    @_only_reads
     def polynomial(self, parents: Floats, _: Floats, rng: np.random.Generator) -> Floats:
         """Deb's polynomial mutation, of one number at least and of each with chance 1/length."""
         count, length = parents.shape
@@ -78,9 +91,12 @@ def _step(
     parents: Floats, mates: Floats, noise: Floats, scale: float, along: Floats, bounds: Floats
 ) -> Floats:
     """Turn `noise` into the children, which stay within the bounds."""
+    low, high = bounds[:, 0].copy(), bounds[:, 1].copy()
     for row in range(len(parents)):
-        for k in range(len(bounds)):
-            low, high, value = bounds[k, 0], bounds[k, 1], parents[row, k]
-            value += scale * (high - low) * noise[row, k] + along[row] * (mates[row, k] - value)
-            noise[row, k] = min(max(value, low), high)
+        pull = along[row]
+        for k in range(len(low)):
+            value = parents[row, k]
+            value += scale * (high[k] - low[k]) * noise[row, k] + pull * (mates[row, k] - value)
+            value = low[k] if value < low[k] else value
+            noise[row, k] = high[k] if value > high[k] else value
     return noise

@@ -1,7 +1,9 @@
 """The engine's loop against pyribs': the same search, on an objective that costs next to nothing."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ribs.archives import GridArchive
@@ -14,12 +16,13 @@ import qdot
 from qdot.arrays import Floats
 
 LENGTH, BATCH, ROUNDS = 10, 2000, 500
+BOUNDS = [(-1, 1)] * LENGTH
 TARGETS = {64: "3x", 512: "5x"}
 
 
 def measure(data: Path | None) -> list[Row]:
     with threadpool_limits(1):
-        return [_race(side) for side in TARGETS]
+        return [row for side in TARGETS for row in _race(side)]
 
 
 def evaluate(genomes: Floats) -> tuple[Floats, Floats]:
@@ -27,32 +30,40 @@ def evaluate(genomes: Floats) -> tuple[Floats, Floats]:
     return -np.einsum("ij,ij->i", genomes, genomes), genomes[:, :2]
 
 
-def _race(side: int) -> Row:
-    """Whole runs, from nothing to a map. qdot's also keeps the lineage and the history."""
-    ours, theirs = _qdot(side).elites["objective"], _pyribs(side).data("objective")
-    times = interleaved(partial(_qdot, side), partial(_pyribs, side), least=5)
+def _race(side: int) -> Iterator[Row]:
+    ours, theirs = _qdot(side).result().elites["objective"], _pyribs(side).archive.data("objective")
     maps = (
         f"{len(ours):,} and {len(theirs):,} elites "
         f"with mean objectives of {ours.mean():.2f} and {theirs.mean():.2f}"
     )
-    work = f"{BATCH * ROUNDS:,} evaluations on {side}x{side} cells"
-    return {"work": work, "peer": "pyribs", "target": TARGETS[side]} | compared(*times, maps)
+    sides = (partial(search, side) for search in (_qdot, _whole_run, _pyribs))
+    loop, whole, peer = interleaved(*sides, least=7)
+    work = f"ask and tell, {BATCH * ROUNDS:,} evaluations on {side}x{side} cells"
+    yield {"work": work, "peer": "pyribs", "target": TARGETS[side]} | compared(loop, peer, maps)
+    work = "the same by `illuminate`, with the table of elites, their ancestors and a checkpoint"
+    yield {"work": work, "peer": "pyribs, its loop alone", "target": "none"} | compared(whole, peer)
 
 
-def _qdot(side: int) -> qdot.Run:
-    return qdot.illuminate(
-        evaluate,
-        [{"name": name, "range": [-1, 1], "cells": side} for name in "xy"],
-        bounds=[[-1, 1]] * LENGTH,
-        vectorized=True,
-        maximize=True,
-        batch=BATCH,
-        evaluations=BATCH * ROUNDS,
-        workers=1,
-    )
+def _loop(scheduler: Any) -> Any:
+    for _ in range(ROUNDS):
+        scheduler.tell(*evaluate(scheduler.ask()))
+    return scheduler
 
 
-def _pyribs(side: int) -> GridArchive:
+def _features(side: int) -> list[dict[str, Any]]:
+    return [{"name": name, "range": [-1, 1], "cells": side} for name in "xy"]
+
+
+def _qdot(side: int) -> qdot.Scheduler:
+    return _loop(qdot.Scheduler(BOUNDS, _features(side), maximize=True, batch=BATCH))
+
+
+def _whole_run(side: int) -> qdot.Run:
+    search = {"maximize": True, "batch": BATCH, "evaluations": BATCH * ROUNDS, "workers": 1}
+    return qdot.illuminate(evaluate, _features(side), bounds=BOUNDS, vectorized=True, **search)
+
+
+def _pyribs(side: int) -> Scheduler:
     """One emitter makes the whole batch, with qdot's step sizes and qdot's kind of first batch."""
     archive = GridArchive(solution_dim=LENGTH, dims=[side] * 2, ranges=[(-1, 1)] * 2, seed=0)
     emitter = IsoLineEmitter(
@@ -60,11 +71,8 @@ def _pyribs(side: int) -> GridArchive:
         iso_sigma=2 * qdot.VectorDomain.iso_sigma,  # qdot's is a fraction of the box's side
         line_sigma=qdot.VectorDomain.line_sigma,
         initial_solutions=np.random.default_rng(0).uniform(-1, 1, (BATCH, LENGTH)),
-        bounds=[(-1, 1)] * LENGTH,
+        bounds=BOUNDS,
         batch_size=BATCH,
         seed=0,
     )
-    scheduler = Scheduler(archive, [emitter])
-    for _ in range(ROUNDS):
-        scheduler.tell(*evaluate(scheduler.ask()))
-    return archive
+    return _loop(Scheduler(archive, [emitter]))

@@ -6,6 +6,7 @@ import pytest
 from qdot.search.archive import Archive
 from qdot.search.candidates import NO_PARENT, Candidates
 from qdot.search.grid import Axis, Grid
+from qdot.search.rows import take_rows
 from qdot.search.selection import select_mates, select_parents
 
 GRID = Grid([Axis.even("x", 0, 1, 7), Axis.even("y", 0, 1, 8)])
@@ -36,6 +37,22 @@ def test_it_keeps_the_best_of_each_cell(maximize, depth, batch):
     assert sorted(members.ids[archive.elite_rows()]) == sorted(rows[0] for rows in by_cell.values())
     assert archive.filled == len(by_cell)
     assert (members.genomes[:, 0] == members.ids).all()
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.float32, np.float64, np.complex128])
+@pytest.mark.parametrize("shape", [(), (1,), (3,), (2, 4), (40,)])
+def test_a_large_batch_keeps_each_genome_with_its_row(dtype, shape):
+    rng, grid = np.random.default_rng(0), Grid([Axis.even(name, 0, 1, 30) for name in "xy"])
+    offered = candidates(rng.normal(size=3000), np.asfortranarray(rng.random((3000, 2))))
+    genomes = rng.integers(100, size=(3000, *shape)).astype(dtype)
+    offered = offered._replace(genomes=genomes, cell=grid.locate(offered.features))
+    archive = Archive(grid)
+    for half in slice(1500), slice(1500, None):
+        archive.add(offered.take(half))
+    for kept, column in zip(archive.members, offered, strict=True):
+        np.testing.assert_array_equal(kept, column[archive.ids])
+    rows = rng.integers(3000, size=500)
+    np.testing.assert_array_equal(take_rows(genomes, rows), genomes[rows], strict=True)
 
 
 def test_gains_say_by_how_much_each_candidate_won():
