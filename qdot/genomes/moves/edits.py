@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.genomes.plans.pivots import Dice, below, uniform
 from qdot.genomes.plans.rules import Rules, entry
 
@@ -81,7 +81,7 @@ def rewrite(
             count = _append(rules, ledger, tails[row, step], child, count)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _reset(ledger: Ledger) -> None:
     for route in ledger.listed[: ledger.counts[LISTED]]:
         ledger.flow[route], ledger.is_listed[route] = 0.0, 0
@@ -91,7 +91,7 @@ def _reset(ledger: Ledger) -> None:
         _send(ledger, route, flow)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _send(ledger: Ledger, route: int, flow: float) -> None:
     ledger.flow[route] += flow
     ledger.counts[WORK] += 1
@@ -100,7 +100,7 @@ def _send(ledger: Ledger, route: int, flow: float) -> None:
         ledger.counts[LISTED] += 1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _legs(move: Floats) -> int:
     legs = 0
     while move[0] > 0 and legs + 1 < len(move) and move[legs + 1] >= 0:
@@ -115,7 +115,7 @@ def _leg(rules: Rules, move: Floats, leg: int, legs: int) -> tuple[int, int]:
     return giver, giver - giver % rules.columns + following % rules.columns
 
 
-@kernel(_nrt=False)
+@subroutine
 def _appraise(rules: Rules, ledger: Ledger, move: Floats) -> tuple[float, float]:
     """The mass that a move would shift, or 0 if it is not possible, and the rise in cost."""
     legs, most, rise = _legs(move), np.inf, 0.0
@@ -148,7 +148,7 @@ def _is_real(rules: Rules, route: int) -> bool:
     return route % rules.columns < len(rules.demand)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _make(rules: Rules, ledger: Ledger, move: Floats) -> float:
     amount, legs = _appraise(rules, ledger, move)[0], _legs(move)
     for leg in range(legs if amount > 0 else 0):
@@ -159,7 +159,7 @@ def _make(rules: Rules, ledger: Ledger, move: Floats) -> float:
     return amount
 
 
-@kernel(_nrt=False)
+@subroutine
 def _append(rules: Rules, ledger: Ledger, move: Floats, child: Floats, count: int) -> int:
     if count == len(child) or _make(rules, ledger, move) == 0:
         return count
@@ -167,7 +167,7 @@ def _append(rules: Rules, ledger: Ledger, move: Floats, child: Floats, count: in
     return count + 1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _invent(
     rules: Rules, ledger: Ledger, dice: Dice, model: Floats, draft: Floats, best: Floats
 ) -> None:
@@ -191,7 +191,7 @@ def _invent(
             _copy(draft, best)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _copy(move: Floats, other: Floats) -> None:
     for place in range(len(move)):
         other[place] = move[place]

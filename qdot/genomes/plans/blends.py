@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.genomes.plans.rules import Rules, entry
 
 # Relative to the terms that it came from, a sum this small is 0.
@@ -99,7 +99,7 @@ def blend(
     return work
 
 
-@kernel(_nrt=False)
+@subroutine
 def _gather(rules: Rules, edges: Edges, plans: Floats, picks: Ints, shares: Floats) -> int:
     count = 0
     for part in range(len(picks)):
@@ -116,7 +116,7 @@ def _gather(rules: Rules, edges: Edges, plans: Floats, picks: Ints, shares: Floa
     return count
 
 
-@kernel(_nrt=False)
+@subroutine
 def _span(edges: Edges, cycles: Cycles, count: int) -> int:
     """Grow the forest, and return the number of loose edges."""
     leader, size, loose = cycles.mark, cycles.edges[0], 0
@@ -139,7 +139,7 @@ def _span(edges: Edges, cycles: Cycles, count: int) -> int:
     return loose
 
 
-@kernel(_nrt=False)
+@subroutine
 def _thin(edges: Edges, cycles: Cycles, loose: int, most_loose: int, downhill: bool) -> int:
     _, _, source, target, waiting, flow, rate, values = edges
     parent, link, mark, paths, lengths, effects, sizes, mixes = cycles
@@ -198,7 +198,7 @@ def _thin(edges: Edges, cycles: Cycles, loose: int, most_loose: int, downhill: b
     return work
 
 
-@kernel(_nrt=False)
+@subroutine
 def _trace(
     parent: Ints, link: Ints, mark: Ints, stamp: int, source: int, target: int, path: Ints
 ) -> int:
@@ -223,7 +223,7 @@ def _trace(
     return int(rising // uint64(2))
 
 
-@kernel(_nrt=False)
+@subroutine
 def _find_neutral_mix(effects: Floats, sizes: Floats, mixes: Floats) -> None:
     """Make the first mix one that changes no sum, by elimination with pivoting."""
     left = count = len(sizes)
@@ -244,7 +244,7 @@ def _find_neutral_mix(effects: Floats, sizes: Floats, mixes: Floats) -> None:
                     mixes[mix, k] -= ratio * mixes[left, k]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _first_to_empty(
     paths: Ints, lengths: Ints, flow: Floats, rate: Floats, direction: float
 ) -> tuple[float, int]:
@@ -258,7 +258,7 @@ def _first_to_empty(
     return fastest, first
 
 
-@kernel(_nrt=False)
+@subroutine
 def _hang(parent: Ints, link: Ints, node: int, above: int, edge: int, last: int) -> None:
     """Hang `node` below `above`, turning the path up to `last`, or to the root, upside down."""
     while True:

@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.genomes.plans.rules import Rules, entry
 
 LOOSE, STAMP, LENGTH, SPLIT, WORK = range(5)
@@ -43,7 +43,7 @@ class Forest(NamedTuple):
         return Forest(flow, parent, link, loose, seen, counts, cycle, np.ones(size), nodes, *shape)
 
 
-@kernel(_nrt=False)
+@subroutine
 def clear(forest: Forest) -> None:
     for node in range(len(forest.parent)):
         forest.flow[forest.link[node]], forest.parent[node], forest.seen[node] = 0.0, -1, 0
@@ -52,7 +52,7 @@ def clear(forest: Forest) -> None:
     forest.counts[LOOSE] = 0
 
 
-@kernel(_nrt=False)
+@subroutine
 def add(forest: Forest, route: int, flow: float) -> None:
     """Put more flow on a route, while loading."""
     if flow > 0 and forest.flow[route] == 0 and trace(forest, route):
@@ -61,7 +61,7 @@ def add(forest: Forest, route: int, flow: float) -> None:
     forest.flow[route] += flow
 
 
-@kernel(_nrt=False)
+@subroutine
 def load(forest: Forest, genome: Floats, weight: float) -> None:
     """Add `weight` times a plan."""
     for index in range(int64(genome[0])):
@@ -69,7 +69,7 @@ def load(forest: Forest, genome: Floats, weight: float) -> None:
         add(forest, route, weight * flow)
 
 
-@kernel(_nrt=False)
+@subroutine
 def write(forest: Forest, genome: Floats) -> None:
     """Store the plan in a genome that has room for it."""
     size, end = len(forest.parent), 1
@@ -84,7 +84,7 @@ def write(forest: Forest, genome: Floats) -> None:
     forest.counts[WORK] += end
 
 
-@kernel(_nrt=False)
+@subroutine
 def room_for_loose(forest: Forest, genome: Floats) -> int:
     return (len(genome) - 1) // 2 - (len(forest.parent) - 1)
 
@@ -95,7 +95,7 @@ def ends(forest: Forest, route: int) -> tuple[int, int]:
     return source, forest.sources + route - source * forest.columns
 
 
-@kernel(_nrt=False)
+@subroutine
 def trace(forest: Forest, route: int) -> bool:
     """Find the cycle that a route closes. If it joins two trees instead, it becomes a link."""
     parent, seen, counts = forest.parent, forest.seen, forest.counts
@@ -130,7 +130,7 @@ def trace(forest: Forest, route: int) -> bool:
     return True
 
 
-@kernel(_nrt=False)
+@subroutine
 def longest_step(forest: Forest, direction: float) -> float:
     """How far flow can go round the cycle, forwards (+1) or backwards (-1)."""
     step = np.inf
@@ -146,7 +146,7 @@ def flow_after(forest: Forest, place: int, step: float) -> float:
     return float(flow) if flow > forest.dust else 0.0
 
 
-@kernel(_nrt=False)
+@subroutine
 def push(forest: Forest, step: float, draw: int) -> None:
     """Send `step` round the cycle. `draw` picks the link to drop, where several are empty."""
     route, empty = forest.cycle[0], 0
@@ -169,7 +169,7 @@ def push(forest: Forest, step: float, draw: int) -> None:
         forest.counts[LOOSE] += 1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _exchange(forest: Forest, place: int) -> None:
     """Make the cycle's first route a link, in place of the one at `place`."""
     source, target = ends(forest, forest.cycle[0])
@@ -177,7 +177,7 @@ def _exchange(forest: Forest, place: int) -> None:
     _hang(forest, inner, outer, forest.cycle[0], forest.nodes[place])
 
 
-@kernel(_nrt=False)
+@subroutine
 def _unlist(forest: Forest, route: int) -> None:
     forest.counts[LOOSE] -= 1
     index = last = forest.counts[LOOSE]
@@ -186,7 +186,7 @@ def _unlist(forest: Forest, route: int) -> None:
     forest.loose[index] = forest.loose[last]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _hang(forest: Forest, node: int, above: int, route: int, last: int) -> None:
     """Hang `node` below `above`, turning the path up to `last`, or to the root, upside down."""
     while node >= 0:

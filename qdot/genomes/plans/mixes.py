@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdot.arrays import Bools, Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 
 # A basis holds plans by their number, and for row r its slack as -2r - 1 or its excess as -2r - 2.
 UNSET = -100
@@ -20,7 +20,7 @@ MOST_PIVOTS = 200
 class Boxes(NamedTuple):
     low: Floats  # (boxes, priced features)
     high: Floats
-    width: Floats  # of the box's cells, even where only one edge counts
+    width: Floats  # by row: of the box's cells, or 0 at an edge that no plan can pass
     limits: Floats  # (boxes, worst features)
 
 
@@ -102,7 +102,7 @@ def improve(
             basis[leaving], mixes.asked[box] = entering, False
 
 
-@kernel(_nrt=False)
+@subroutine
 def _same(first: Floats, second: Floats) -> bool:
     differences = 0
     for k in range(len(first)):
@@ -110,7 +110,7 @@ def _same(first: Floats, second: Floats) -> bool:
     return differences == 0
 
 
-@kernel(_nrt=False)
+@subroutine
 def _allowed_costs(costs: Floats, worsts: Floats, limits: Floats, allowed: Floats) -> None:
     for plan in range(len(costs)):
         allowed[plan] = costs[plan]
@@ -118,15 +118,15 @@ def _allowed_costs(costs: Floats, worsts: Floats, limits: Floats, allowed: Float
             allowed[plan] = allowed[plan] if worsts[k, plan] <= limits[k] else np.inf
 
 
-@kernel(_nrt=False)
+@subroutine
 def _edge(boxes: Boxes, mixes: Mixes, box: int, row: int) -> float:
     """The right-hand side of a row. That of a lower edge is negated, like its features."""
     k = row // 2
     edge = -boxes.low[box, k] if row % 2 else boxes.high[box, k]
-    return float(edge - mixes.margin[box] * boxes.width[box, k])
+    return float(edge - mixes.margin[box] * boxes.width[box, row])
 
 
-@kernel(_nrt=False)
+@subroutine
 def _start(boxes: Boxes, mixes: Mixes, box: int, points: Floats, cost: Floats) -> bool:
     """Begin with the cheapest plan alone, if any is allowed."""
     plan, last = 0, mixes.basis.shape[1] - 1
@@ -141,7 +141,7 @@ def _start(boxes: Boxes, mixes: Mixes, box: int, points: Floats, cost: Floats) -
     return True
 
 
-@kernel(_nrt=False)
+@subroutine
 def _column(points: Floats, variable: int, column: Floats) -> None:
     for row in range(len(column)):
         if variable < 0:
@@ -151,7 +151,7 @@ def _column(points: Floats, variable: int, column: Floats) -> None:
             column[row] = 1.0 if last else (1 - 2 * (row % 2)) * points[row // 2, variable]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _invert(
     boxes: Boxes, mixes: Mixes, box: int, points: Floats, table: Floats, column: Floats
 ) -> bool:
@@ -180,7 +180,7 @@ def _invert(
     return True
 
 
-@kernel(_nrt=False)
+@subroutine
 def _read(
     boxes: Boxes, mixes: Mixes, box: int, cost: Floats, penalty: float, table: Floats, duals: Floats
 ) -> None:
@@ -193,8 +193,9 @@ def _read(
         price = cost[variable] if variable >= 0 else penalty * (variable % 2 == 0)
         if variable >= 0:
             total += amount * price
-        elif price and amount > 1.001 * mixes.margin[box] * boxes.width[box, (-variable - 1) // 4]:
-            total = np.inf
+        elif price:
+            spare = 1.001 * mixes.margin[box] * boxes.width[box, (-variable - 1) // 2] + 1e-14
+            total = np.inf if amount > spare else total
         for row in range(rows):
             duals[row] += price * table[place, rows + row]
     for k in range(rows // 2):
@@ -202,7 +203,7 @@ def _read(
     mixes.prices[box, -1], mixes.cost[box] = duals[-1], total
 
 
-@kernel(_nrt=False)
+@subroutine
 def _entering(
     points: Floats, cost: Floats, prices: Floats, duals: Floats, penalty: float, reduced: Floats
 ) -> int:
@@ -216,7 +217,7 @@ def _entering(
     return plan if plan >= 0 else UNSET
 
 
-@kernel(_nrt=False)
+@subroutine
 def _noise(prices: Floats) -> float:
     size = 1e3
     for price in prices:
@@ -224,7 +225,7 @@ def _noise(prices: Floats) -> float:
     return 1e-12 * size
 
 
-@kernel(_nrt=False, fastmath={"nnan", "nsz"})
+@subroutine(fastmath={"nnan", "nsz"})
 def _best_plan(points: Floats, cost: Floats, prices: Floats, first: int, room: Floats) -> int:
     """The plan from `first` on that undercuts the prices most, or -1."""
     reduced, costs = room[first:], cost[first:]
@@ -244,7 +245,7 @@ def _best_plan(points: Floats, cost: Floats, prices: Floats, first: int, room: F
     return -1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _leaving(table: Floats, column: Floats) -> int:
     rows, leaving, shortest, steepest = len(table), -1, np.inf, 0.0
     for place in range(rows):

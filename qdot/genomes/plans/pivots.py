@@ -6,7 +6,7 @@ import numpy as np
 from numba import int64, uint64
 
 from qdot.arrays import Array, Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.genomes.plans.forest import (
     LENGTH,
     LOOSE,
@@ -50,12 +50,12 @@ def uniform(dice: Dice) -> float:
     return float(int64((bits ^ (bits >> uint64(31))) >> uint64(11)) * 2.0**-53)
 
 
-@kernel(_nrt=False)
+@subroutine
 def below(dice: Dice, count: int) -> int:
     return int(uniform(dice) * count)
 
 
-@kernel(_nrt=False)
+@subroutine
 def propose(
     rules: Rules, forest: Forest, dice: Dice, mate: Floats, partial: float, room: int
 ) -> float:
@@ -90,7 +90,7 @@ def propose(
     return 0.0
 
 
-@kernel(_nrt=False)
+@subroutine
 def _part_of(dice: Dice, step: float, least: float, whole: bool) -> float:
     least = min(np.ceil(least) if whole else least, step)
     draw = uniform(dice)
@@ -99,7 +99,7 @@ def _part_of(dice: Dice, step: float, least: float, whole: bool) -> float:
     return float(step - part if draw > 0.8 and part < step else part)
 
 
-@kernel(_nrt=False)
+@subroutine
 def new_trickles(rules: Rules, forest: Forest, step: float) -> int:
     """By how many a step would raise the number of routes that carry less than their floor."""
     count = 0
@@ -110,7 +110,7 @@ def new_trickles(rules: Rules, forest: Forest, step: float) -> int:
     return count
 
 
-@kernel(_nrt=False)
+@subroutine
 def new_cost(rules: Rules, forest: Forest, step: float) -> float:
     """By how much a step would raise the cost."""
     rise = 0.0
@@ -156,7 +156,7 @@ def mend(rules: Rules, forest: Forest, dice: Dice, plans: Floats) -> None:
         clear(forest)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _snap_loose(rules: Rules, forest: Forest) -> None:
     """Move each loose flow to the nearest allowed one. Once those are whole, the links are too."""
     for index in range(forest.counts[LOOSE] - 1, -1, -1):
@@ -176,7 +176,7 @@ def _snap_loose(rules: Rules, forest: Forest) -> None:
         forest.flow[forest.loose[index]] = np.rint(forest.flow[forest.loose[index]])
 
 
-@kernel(_nrt=False)
+@subroutine
 def _remove_trickles(rules: Rules, forest: Forest, dice: Dice, plan: Floats, left: int) -> None:
     """Look at some pivots that would help, then take the first that is about as cheap as any."""
     cheapest, tried = np.inf, 0
@@ -195,7 +195,7 @@ def _remove_trickles(rules: Rules, forest: Forest, dice: Dice, plan: Floats, lef
             cheapest = min(cheapest, rise)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _is_worse(rules: Rules, plan: Floats, route: int) -> bool:
     """Whether a route would raise a `worst` feature of the plan."""
     for feature in range(len(rules.kinds)):

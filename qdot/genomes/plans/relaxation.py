@@ -142,12 +142,9 @@ class Relaxation:
         self.blended[boxes] = costs
         bins, missed = self.grid.bins(self.cell_of_box[boxes]), np.zeros(len(boxes), bool)
         for feature in np.flatnonzero(self.tilter.space.has(*LINEAR) & (len(features) > 0)):
-            edges, values, home = (
-                self.grid.axes[feature].edges,
-                features[:, feature],
-                bins[:, feature],
-            )
-            missed |= (values < edges[home]) | (values >= edges[home + 1])
+            edges, values = self.grid.axes[feature].edges, features[:, feature]
+            landed = np.searchsorted(edges, values, "right") - 1 - (values == edges[-1])
+            missed |= landed != bins[:, feature]
         again = boxes[missed & (self.mixes.margin[boxes] < LAST_MARGIN)]
         if len(again):
             self.mixes.margin[again] *= MARGIN_GROWTH
@@ -192,7 +189,10 @@ class Relaxation:
         for k, feature in enumerate(priced):
             edges = (grid.axes[feature].edges - self.origin[k]) / self.span[k]
             low[:, k], high[:, k] = edges[bins[len(limited) + k]], edges[bins[len(limited) + k] + 1]
-        width = high - low
+        # Keeping clear of an edge such as a share of 0 would only open a route for a trickle.
+        least, greatest = (tilter.extremes()[priced].T - self.origin) / self.span
+        passable = np.stack([high < np.maximum(greatest, 1), low > least], axis=2)
+        width = ((high - low)[:, :, None] * passable).reshape(count, 2 * len(priced))
         # Mixing raises the entropy, so a mix says nothing of its upper edge.
         most = np.log(tilter.cost.size) - self.origin
         high = np.where(tilter.entropic[priced], np.maximum(most / self.span, 1) + 1, high)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64
 
 from qdot.arrays import Bools, Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 
 KINDS = "total", "share", "worst", "routes", "change", "inequality", "entropy", "python"
 TOTAL, SHARE, WORST, ROUTES, CHANGE, INEQUALITY, ENTROPY, PYTHON = range(len(KINDS))
@@ -66,7 +66,7 @@ def entry(genome: Floats, index: int) -> tuple[int, float]:
     return int64(genome[1 + 2 * index]), genome[2 + 2 * index]
 
 
-@kernel(_nrt=False)
+@subroutine
 def term(kind: int, weight: float, flow: float, mass: float) -> float:
     """What one route adds to a feature that is a sum over the routes."""
     if flow <= 0:
@@ -80,7 +80,7 @@ def term(kind: int, weight: float, flow: float, mass: float) -> float:
     return weight * flow
 
 
-@kernel(_nrt=False)
+@subroutine
 def finished(kind: int, total: float, mass: float) -> float:
     """A feature from its sum. Dividing last keeps the shares of whole units exact."""
     if kind == SHARE or kind == CHANGE:  # noqa: SIM109
@@ -88,7 +88,7 @@ def finished(kind: int, total: float, mass: float) -> float:
     return max(total, 0.0) if kind == ENTROPY else total
 
 
-@kernel(_nrt=False)
+@subroutine
 def total_of(rules: Rules, feature: int, genome: Floats, ranking: Ranking) -> float:
     """One feature of a plan, before it is `finished`."""
     kind, weights = rules.kinds[feature], rules.weights[feature]
@@ -104,7 +104,7 @@ def total_of(rules: Rules, feature: int, genome: Floats, ranking: Ranking) -> fl
     return total
 
 
-@kernel(_nrt=False)
+@subroutine
 def cost_of(rules: Rules, genome: Floats) -> float:
     cost = 0.0
     for index in range(int64(genome[0])):
@@ -113,7 +113,7 @@ def cost_of(rules: Rules, genome: Floats) -> float:
     return cost
 
 
-@kernel(_nrt=False)
+@subroutine
 def trickles(rules: Rules, genome: Floats) -> int:
     """The number of routes that carry less than their floor."""
     count = 0
@@ -135,7 +135,7 @@ def measure(
             features[row, feature] = finished(rules.kinds[feature], total, rules.mass)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _gini(rules: Rules, weights: Floats, genome: Floats, ranking: Ranking) -> float:
     means, demand = ranking.means, rules.demand
     for target in range(len(means)):
@@ -155,7 +155,7 @@ def _gini(rules: Rules, weights: Floats, genome: Floats, ranking: Ranking) -> fl
     return max(spread / (total * rules.mass), 0.0) if total > 0 else 0.0
 
 
-@kernel(_nrt=False)
+@subroutine
 def _sort(ranking: Ranking) -> None:
     """Shell's sort: it allocates nothing, and is quick on the nearly right order of last time."""
     means, order = ranking

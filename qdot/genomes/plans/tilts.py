@@ -54,6 +54,11 @@ class Tilter:
     def neutral(self) -> Floats:
         return np.where(self.limited, np.inf, 0.0)
 
+    def extremes(self) -> Floats:
+        """For each feature, two values that not even rounding takes a plan beyond."""
+        low = [0.0 if (weights >= 0).all() else -np.inf for weights in self.weights]
+        return np.column_stack([low, np.where(self.space.has("share", "change"), 1.0, np.inf)])
+
     def solve(self, knobs: Floats, basis: Ints | None = None, extra: Floats | None = None) -> Tilt:
         """With `extra`, a matrix that is added to the cost, the value proves nothing."""
         space, network, knobs = self.space, self.network, knobs.copy()

@@ -7,7 +7,7 @@ import numpy as np
 from numba import int64
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.genomes.plans.forest import (
     LENGTH,
     Forest,
@@ -135,7 +135,7 @@ def walk(
     clear(forest)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _measure(rules: Rules, plan: Floats, trial: Trial) -> float:
     for feature in range(len(rules.kinds)):
         trial.totals[0, feature] = total = total_of(rules, feature, plan, trial.ranking)
@@ -181,7 +181,7 @@ def _appraise(rules: Rules, forest: Forest, step: float, trial: Trial) -> None:
         trial.features[feature] = finished(kind, total, rules.mass)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _write_after(forest: Forest, step: float, trial: Trial) -> None:
     length, plan = forest.counts[LENGTH], trial.plan
     for place in range(length):

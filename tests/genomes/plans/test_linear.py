@@ -118,3 +118,15 @@ def test_refining_ends_with_the_same_cells():
     flat = qdot.illuminate(problem, features, evaluations=4000)
     refined = qdot.illuminate(problem, features, evaluations=12_000, refine=[100, 3000])
     assert list(refined.elites["cost"]) == pytest.approx(list(flat.elites["cost"]), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_trickle_is_opened_to_keep_clear_of_a_share_of_0_or_1(seed):
+    problem = random_problem(seed, 6, 9, surplus=True)
+    co2, share = linear_features(problem, 2, 30)
+    sign = (1, -1)[seed % 2]
+    share |= {"matrix": sign * problem.cost, "above": sign * 8.5, "range": [0, 1], "cells": 4}
+    shares = qdot.illuminate(problem, [co2, share], slack=3).elites["dear"]
+    from_the_ends = np.minimum(shares, 1 - shares)
+    assert (from_the_ends < 1e-12).any()
+    assert not from_the_ends.between(1e-12, 1e-4).any()
