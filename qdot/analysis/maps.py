@@ -54,7 +54,7 @@ def _draw_layer(
     """A panel for each slice of a map of two or more features, on one colour scale."""
     grid, rows = domain.grid, slices(domain.grid)
     panels = part.subplots(len(rows), len(rows[0]), sharex=True, sharey=True, squeeze=False)
-    norm = Normalize(*layer.span) if layer.span else colour_scale(layer.values)
+    norm = colour_scale(layer.values, layer.span)
     scale = ScalarMappable(norm, layer.colours)
     loss = -elites.objective if domain.maximize else elites.objective
     drawn = list(zip(panels.flat, (piece for row in rows for piece in row), strict=True))
@@ -83,7 +83,9 @@ def paint(panel: Axes, grid: Grid, values: Floats, scale: ScalarMappable) -> Non
     panel.pcolormesh(across, up, values.T, cmap=scale.cmap, rasterized=True).set_norm(scale.norm)
 
 
-def colour_scale(values: Floats) -> Normalize:
+def colour_scale(values: Floats, span: tuple[float, float] | None = None) -> Normalize:
+    if span:
+        return Normalize(*span)
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     if low > 0 and high > WIDE_SPREAD * np.quantile(values, 0.25):
         return LogNorm(max(low, np.median(values) / 1e4), high, clip=True)

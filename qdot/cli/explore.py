@@ -15,8 +15,9 @@ def explore(
     ] = None,
 ) -> None:
     """Write a page for exploring the map in a browser, offline."""
+    from qdot.files.run_folder import PAGE
     from qdot.run import load
 
-    out = out or folder / "explore.html"
+    out = out or folder / PAGE
     load(folder).explore(out)
     print(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

@@ -16,10 +16,10 @@ from qdot.files.writing import Columns, csv_text
 FORMAT = 1
 SUMMARY = "run.json"
 ELITES, HISTORY, PICTURE = "elites.csv", "history.csv", "map.png"
-LINEAGE_PICTURE = "lineage.png"
+LINEAGE_PICTURE, PAGE = "lineage.png", "explore.html"
 DOMAIN, ARCHIVE, CHECKPOINT = "domain.npz", "archive.npz", "checkpoint.npz"
 # In the order in which they appear: the summary vouches for the others, so it is last.
-FILES = ELITES, HISTORY, PICTURE, LINEAGE_PICTURE, ARCHIVE, DOMAIN, CHECKPOINT, SUMMARY
+FILES = ELITES, HISTORY, PICTURE, LINEAGE_PICTURE, PAGE, ARCHIVE, DOMAIN, CHECKPOINT, SUMMARY
 LOCK, DRAFTS = ".qdot-lock", ".qdot-drafts"
 
 

@@ -125,6 +125,12 @@ def test_force_deletes_nothing_that_qdot_did_not_write(command, folder):
     assert users.items() <= contents(folder).items()
 
 
+def test_force_leaves_no_view_of_the_old_run(command):
+    assert command("explore run")[0] == command("plot run --lineage")[0] == 0
+    assert command("run demo/study.toml --out run --evaluations 9 --force")[0] == 0
+    assert not {"explore.html", "lineage.png"} & {path.name for path in Path("run").iterdir()}
+
+
 def test_force_spares_a_users_file_with_a_name_of_ours(command):
     Path("demo/map.png").write_text("mine")
     code, _, errors = command("run demo/study.toml --out demo --force")

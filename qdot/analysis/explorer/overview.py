@@ -17,8 +17,6 @@ from qdot.search.candidates import Candidates
 from qdot.search.grid import OUTSIDE, Axis
 
 MOST_ELITES = 512 * 512
-# The gap's colours span at least this percentage, so that a map that is all but proven looks it.
-LEAST_GAP_SPAN = 0.1
 
 
 def shown_rows(domain: StudyDomain, elites: Candidates) -> tuple[Ints, int]:
@@ -42,7 +40,7 @@ def pack_overview(
     bins = grid.bins(elites.cell) // block
     hidden = "cell", *BOOKKEEPING, *(f"{name}_bin" for name in grid.names)
     shown = layers(domain, elites, bounds)
-    styles = (domain.objective, -np.inf), ("certified gap", LEAST_GAP_SPAN)
+    names = domain.objective, "certified gap"
     outline: State = {
         "objective": domain.objective,
         "maximize": bool(domain.maximize),
@@ -52,9 +50,7 @@ def pack_overview(
             for axis, side, column in zip(grid.axes, block.tolist(), bins.T, strict=True)
         ],
         "columns": [_column(pack, name, columns[name]) for name in columns if name not in hidden],
-        "layers": [
-            _layer(pack, layer, *style) for layer, style in zip(shown, styles, strict=False)
-        ],
+        "layers": [_layer(pack, layer, name) for layer, name in zip(shown, names, strict=False)],
         "landmark": _landmark(domain, block),
     }
     if bounds is not None:
@@ -89,14 +85,14 @@ def _column(pack: Pack, name: str, values: Array) -> State:
     return {"name": name, "values": pack.add(codes, "u4"), "labels": labels.tolist()}
 
 
-def _layer(pack: Pack, layer: Layer, name: str, least_high: float) -> State:
-    scale = colour_scale(layer.values[np.isfinite(layer.values)])
+def _layer(pack: Pack, layer: Layer, name: str) -> State:
+    scale = colour_scale(layer.values[np.isfinite(layer.values)], layer.span)
     low, high = scale.inverse(np.array([0.0, 1.0])).tolist()
     return {
         "name": name,
         "label": layer.label,
         "values": pack.add(layer.values, "f4"),
-        "scale": {"low": low, "high": max(high, least_high), "log": isinstance(scale, LogNorm)},
+        "scale": {"low": low, "high": high, "log": isinstance(scale, LogNorm)},
         "ramp": colormaps[layer.colours](np.arange(256), bytes=True)[:, :3].tolist(),
     }
 
