@@ -59,7 +59,7 @@ def illuminate(
     if folder is not None:
         run_folder.check_writable(folder, force)
     with open_executor(workers, ray, timeout) as executor, ProgressBar(progress) as bar:
-        study = prepare(problem, features, search)
+        study = prepare(problem, features, search, 1 if ray else executor.workers)
         return carry_out(
             study, executor, folder, force=force, checkpoint_every=checkpoint_every, bar=bar
         )

@@ -39,7 +39,7 @@ class Prepared:
         return self.document | {"search": self.document["search"] | self.settings.model_dump()}
 
 
-def prepare(subject: Any, features: Features | None, search: State) -> Prepared:
+def prepare(subject: Any, features: Features | None, search: State, threads: int = 1) -> Prepared:
     """Check a study and settle its grid. `features` and `search` override a study file's."""
     document: State = {}
     in_file: AbstractContextManager[None] = nullcontext()
@@ -58,7 +58,7 @@ def prepare(subject: Any, features: Features | None, search: State) -> Prepared:
         with located("[search]") if document else nullcontext():
             settings, options = _split(search, genome)
         started = working_time()
-        domain = genome.build(subject, features or (), options, settings.seed)
+        domain = genome.build(subject, features or (), options, settings.seed, threads)
         seconds = working_time() - started
         _check_columns(domain)
         domain.algorithm(settings)

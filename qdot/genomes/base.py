@@ -45,8 +45,11 @@ class StudyDomain(Domain):
 
     @classmethod
     @abstractmethod
-    def build(cls, subject: Any, features: Features, options: Any, seed: int) -> Self:
-        """Check the user's input and settle the grid. `subject` is a Problem, or the like."""
+    def build(cls, subject: Any, features: Features, options: Any, seed: int, threads: int) -> Self:
+        """Check the user's input and settle the grid, on up to `threads` threads.
+
+        `subject` is a Problem, or the like.
+        """
 
     @abstractmethod
     def state(self) -> State:

@@ -58,7 +58,9 @@ class CustomDomain(StudyDomain):
         vars(self).update(traits)
 
     @classmethod
-    def build(cls, subject: Any, features: Features, options: CustomOptions, seed: int) -> Self:
+    def build(
+        cls, subject: Any, features: Features, options: CustomOptions, seed: int, threads: int
+    ) -> Self:
         stated = {key: value for key, value in options if key in TRAITS and value is not None}
         domain = cls(Code.of(subject), stated, options.vectorized)
         for key in set(TRAITS) - set(stated):

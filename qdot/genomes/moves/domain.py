@@ -61,7 +61,9 @@ class MovesDomain(StudyDomain):
         self.problem, self.worst = self.space.problem, self.space.ceiling
 
     @classmethod
-    def build(cls, subject: Any, features: Features, options: MovesOptions, seed: int) -> Self:
+    def build(
+        cls, subject: Any, features: Features, options: MovesOptions, seed: int, threads: int
+    ) -> Self:
         if not isinstance(subject, Problem):
             raise InputError("a moves genome needs one transport problem.")
         specs, space = parse_features(MovesFeature, features), Space.of(subject)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -58,18 +59,16 @@ class PlanDomain(StudyDomain):
         self.default_stops = _default_stops(space, grid, guided)
 
     @classmethod
-    def build(cls, subject: Any, features: Features, options: PlanOptions, seed: int) -> Self:
+    def build(
+        cls, subject: Any, features: Features, options: PlanOptions, seed: int, threads: int
+    ) -> Self:
         if not isinstance(subject, Problem):
             raise InputError("a plan genome needs one transport problem.")
         specs = parse_features(PlanFeature, features)
         space = _measured(Space.of(subject), specs, options.min_flow)
         dense = options.start == "independent"
         _check_memory(space, [spec.cells or DEFAULT_CELLS[len(specs)] for spec in specs], dense)
-        axes = []
-        for number, spec in enumerate(specs):
-            with located(f"feature {spec.name!r}"):
-                alone = space.only(number)
-                axes.append(feature_axis(spec, alone, len(specs), options.slack, _pilot))
+        axes = _axes(space, specs, options.slack, threads)
         counts = [a.edges[-1] for a, m in zip(axes, space.measures, strict=True) if m.counts_routes]
         space = replace(space, most_routes=int(max(counts, default=0)) + subject.shape[0])
         domain = cls(space, Grid(axes), options.guided, options.start)
@@ -162,6 +161,15 @@ def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None
         with located(f"feature {spec.name!r}"):
             measures.append(Measure.of(spec, problem, space.plan(best)))
     return replace(space, measures=measures)
+
+
+def _axes(space: Space, specs: Sequence[PlanFeature], slack: float, threads: int) -> list[Axis]:
+    def axis(number: int) -> Axis:
+        with located(f"feature {specs[number].name!r}"):
+            return feature_axis(specs[number], space.only(number), len(specs), slack, _pilot)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list((pool.map if threads > 1 else map)(axis, range(len(specs))))
 
 
 def _default_stops(space: Space, grid: Grid, guided: bool) -> Stops:

@@ -193,9 +193,9 @@ class Guided(MapElites):
         """Walks of all characters, since which one helps depends on the problem and the cell."""
         tempers, shortest = [], 4 * sum(self.space.network.shape)
         while trials:
-            length = min(int(shortest * 100 ** rng.random()), trials)
-            uphill, pull = 0.4 * 0.025 ** rng.random(), rng.choice([0.0, 0.5, 1.0])
-            tempers.append(Temper(length, uphill, float(pull), float(rng.choice([0.02, 0.3]))))
+            long, cold, pull, partial = rng.random(4).tolist()
+            length, uphill = min(int(shortest * 100**long), trials), 0.4 * 0.025**cold
+            tempers.append(Temper(length, uphill, int(3 * pull) / 2, (0.02, 0.3)[partial < 0.5]))
             trials -= length
         return tempers
 

@@ -56,7 +56,9 @@ class SolverDomain(StudyDomain, VectorDomain):
         self.worst = float(extent.low if maximize else extent.high)
 
     @classmethod
-    def build(cls, subject: Any, features: Features, options: SolverOptions, seed: int) -> Self:
+    def build(
+        cls, subject: Any, features: Features, options: SolverOptions, seed: int, threads: int
+    ) -> Self:
         problems = list(subject) if isinstance(subject, list | tuple) else [subject]
         if not problems or not all(isinstance(problem, Problem) for problem in problems):
             raise InputError("a solver genome needs a Problem, or a list of them.")

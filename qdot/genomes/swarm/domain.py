@@ -38,7 +38,9 @@ class SwarmDomain(StudyDomain, VectorDomain):
         super().__init__(self.steering.bounds)
 
     @classmethod
-    def build(cls, subject: Any, features: Features, options: SwarmOptions, seed: int) -> Self:
+    def build(
+        cls, subject: Any, features: Features, options: SwarmOptions, seed: int, threads: int
+    ) -> Self:
         if not isinstance(subject, Scenario):
             raise InputError("a swarm genome needs a study file with a [swarm] table.")
         if subject.steps < 3:
