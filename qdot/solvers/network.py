@@ -1,20 +1,31 @@
 """Exact transport by the network simplex, for many costs on the same masses."""
 
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numba import int64
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.solvers.basis import Tree, arrange, empty_tree
-from qdot.solvers.simplex import first_basis, improve, least_sum
+from qdot.solvers.simplex import (
+    Shortlist,
+    empty_shortlist,
+    finite_range,
+    first_basis,
+    improve,
+    least_sum,
+)
 from qdot.transport.plan import Plan
 from qdot.transport.problem import Problem
 
 UNLIMITED = 2**62
 EPSILON = float(np.finfo(np.float64).eps)
+# With this many sites on each side, a cold solve starts from one on a sample of them.
+WORTH_SAMPLING, SAMPLE_EVERY = 400, 4
+GOLDEN = (5**0.5 - 1) / 2
 
 
 class Vertex(NamedTuple):
@@ -73,20 +84,53 @@ class Network:
 
     def solve(self, cost: Floats, basis: Ints | None = None, pivots: int = UNLIMITED) -> Vertex:
         """Minimise `cost`, a matrix over the network's routes, starting from `basis` if given."""
-        nodes = len(self.masses)
+        nodes, done, work = len(self.masses), 0, 0
         tree = empty_tree(np.empty(nodes, np.int32) if basis is None else basis.copy())
         if basis is None:
-            first_basis(cost, self._supply, tree.parent)
-        arrange(tree, self._supply)
+            prices = np.zeros(self.shape[1])
+            if min(self.shape) >= WORTH_SAMPLING and pivots >= cost.size:
+                prices, done, work = self._sampled_prices(cost)
+            first_basis(cost, self._supply.copy(), prices, tree.parent)
         routes, flows = np.empty(nodes - 1, np.int64), np.empty(nodes - 1)
-        optimal, feasible, done, work = _optimise(tree, cost, self.masses, pivots, routes, flows)
-        potentials = tree.potential
+        optimal, feasible, more_done, more_work = _optimise(
+            tree, empty_shortlist(nodes), cost, self._supply, self.masses, pivots - done,
+            routes, flows, np.empty((2, nodes)),
+        )  # fmt: skip
+        potentials, done, work = tree.potential, done + more_done, work + more_work
         potentials[len(cost) :] *= -1
         return Vertex(routes, flows, tree.parent, potentials, optimal, feasible, done, work)
 
     def lower_bound(self, cost: Floats, potentials: Floats) -> float:
         """What the targets' potentials prove that every plan costs, rounding errors included."""
         return _dual_value(cost, self.a, self.b, -potentials[len(cost) :])
+
+    def _sampled_prices(self, cost: Floats) -> tuple[Floats, int, int]:
+        """Prices of the targets for a first basis, with the pivots and work that they took.
+
+        Where mass travels far, those of a problem on a sample of the sites save most pivots.
+        Elsewhere prices of 0 do better, and show it by proving a higher bound.
+        """
+        (sources, a), (targets, b) = _sample(self.a), _sample(self.b)
+        small, rows = copy(self), cost[sources]
+        small.a = a
+        vertex = small.with_targets(b).solve(rows.take(targets, axis=1))
+        with np.errstate(all="ignore"):
+            rows -= vertex.potentials[: len(a), None]
+        prices, none = -rows.min(axis=0), np.zeros(self.shape[1])
+        bound = partial(_dual_value, cost, self.a, self.b)
+        if not (vertex.feasible and np.isfinite(prices).all() and bound(prices) > bound(none)):
+            prices = none
+        return prices, vertex.pivots, vertex.work + 2 * (rows.size + cost.size)
+
+
+def _sample(mass: Floats) -> tuple[Ints, Floats]:
+    """One site from each of equal slices of the mass, and the share that each stands for."""
+    count = len(mass) // SAMPLE_EVERY
+    # Uneven steps, which cannot fall in with the rows of an image.
+    places = (np.arange(count) + np.arange(count) * GOLDEN % 1) / count
+    drawn = mass[:-1].cumsum().searchsorted(places * mass.sum())
+    sites, slices = np.unique(drawn, return_counts=True)
+    return sites, slices / count
 
 
 def _perturbed_integers(a: Floats, b: Floats) -> Ints:
@@ -108,9 +152,17 @@ def _perturbed_integers(a: Floats, b: Floats) -> Ints:
     return np.concatenate([supply, demand])
 
 
-@kernel
+@kernel(_nrt=False)
 def _optimise(
-    tree: Tree, cost: Floats, masses: Floats, most_pivots: int, routes: Ints, flows: Floats
+    tree: Tree,
+    shortlist: Shortlist,
+    cost: Floats,
+    supply: Ints,
+    masses: Floats,
+    most_pivots: int,
+    routes: Ints,
+    flows: Floats,
+    scratch: Floats,
 ) -> tuple[bool, bool, int, int]:
     """Run the simplex, with the cost of the tree's own routes capped.
 
@@ -118,14 +170,15 @@ def _optimise(
     routes wherever that can be done. Penalty costs such as 1e16 would drown the others in rounding
     errors, so once a plan avoids them the cap comes down and the simplex goes on.
     """
-    cheapest, dearest = _finite_range(cost)
+    arrange(tree, supply)
+    cheapest, dearest = finite_range(cost)
     pivots, work = 0, cost.size
     while True:
         spread = max(dearest - cheapest, abs(dearest) * 1e-6) or 1.0
         cap = min(dearest + len(masses) * spread, 1e300)
-        more_pivots, more_work, optimal = improve(tree, cost, cap, most_pivots - pivots)
+        more_pivots, more_work, optimal = improve(tree, shortlist, cost, cap, most_pivots - pivots)
         pivots, work = pivots + more_pivots, work + more_work
-        dearest_used = _read_flows(tree, cost, masses, routes, flows)
+        dearest_used = _read_flows(tree, cost, masses, routes, flows, scratch)
         if dearest_used == np.inf or not optimal:
             return optimal, dearest_used < np.inf, pivots, work
         if dearest_used - cheapest >= 1e-3 * (dearest - cheapest):
@@ -133,24 +186,15 @@ def _optimise(
         dearest = dearest_used
 
 
-@kernel
-def _finite_range(cost: Floats) -> tuple[float, float]:
-    least, most = cost[0].copy(), np.full(cost.shape[1], -np.inf)
-    for row in cost:
-        for k in range(len(row)):
-            least[k] = min(least[k], row[k])
-            most[k] = max(most[k], row[k] if row[k] < np.inf else -np.inf)
-    cheapest, dearest = np.inf, -np.inf
-    for k in range(len(least)):
-        cheapest, dearest = min(cheapest, least[k]), max(dearest, most[k])
-    return (cheapest, dearest) if cheapest < np.inf else (0.0, 0.0)
-
-
-@kernel
-def _read_flows(tree: Tree, cost: Floats, masses: Floats, routes: Ints, flows: Floats) -> float:
+@subroutine
+def _read_flows(
+    tree: Tree, cost: Floats, masses: Floats, routes: Ints, flows: Floats, scratch: Floats
+) -> float:
     """Write the tree's routes and their flows in the real masses. Returns the dearest in use."""
     n, m = cost.shape
-    left, below = masses.copy(), masses.copy()
+    left, below = scratch[0], scratch[1]
+    for node in range(len(masses)):
+        left[node] = below[node] = masses[node]
     dearest = -np.inf
     for k in range(len(masses) - 1, 0, -1):
         node = int64(tree.order[k])
@@ -166,7 +210,7 @@ def _read_flows(tree: Tree, cost: Floats, masses: Floats, routes: Ints, flows: F
     return dearest
 
 
-@kernel
+@kernel(_nrt=False)
 def _dual_value(cost: Floats, a: Floats, b: Floats, target_prices: Floats) -> float:
     value = size = 0.0
     for source in range(len(a)):

@@ -1,50 +1,91 @@
 """The network simplex's two loops: a first basis, and pivoting to the optimum."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from numba import int32, int64, uint64
+from numba import int32, int64, types, uint64
+from numba.extending import intrinsic
 
 from qdot.arrays import Floats, Ints
-from qdot.compiling import kernel
+from qdot.compiling import kernel, subroutine
 from qdot.solvers.basis import Tree, pivot, set_potentials
 
 # A reduced cost counts as negative below this fraction of the largest potential.
 ROUNDING = 2.0**-46
 SHORTLIST_PER_NODE = 6
 BLOCK = 64
+LARGEST = float(np.finfo(np.float64).max)
 
 
-@kernel(fastmath={"nnan", "nsz"})
-def least_sum(first: Floats, second: Floats) -> float:
-    """The least of first + second. Neither holds NaN, which lets the loop vectorise."""
-    least = np.inf
-    for k in range(len(first)):
-        value = first[k] + second[k]
-        least = value if value < least else least
-    return least
+class Shortlist(NamedTuple):
+    """Room for the routes that were lately brought in."""
+
+    sources: Ints
+    targets: Ints
+    costs: Floats
+
+
+def empty_shortlist(nodes: int) -> Shortlist:
+    room = SHORTLIST_PER_NODE * nodes
+    return Shortlist(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _lesser(_: Any, first: Any, second: Any) -> Any:
+    """The lesser of two floats, neither NaN. A running `min` does not vectorise, but this does."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = "nnan", "nsz"
+        return builder.select(builder.fcmp_ordered("<", *values, flags=flags), *values, flags=flags)
+
+    return types.float64(types.float64, types.float64), generate
 
 
 @kernel
+def least_sum(first: Floats, second: Floats) -> float:
+    """The least of first + second. Neither may hold NaN."""
+    least = np.inf
+    for k in range(len(first)):
+        least = _lesser(first[k] + second[k], least)
+    return least
+
+
+@subroutine
+def finite_range(cost: Floats) -> tuple[float, float]:
+    """The least and the largest cost of a route that is not forbidden."""
+    least = negated = np.inf
+    for source in range(len(cost)):
+        for target in range(cost.shape[1]):
+            value = cost[source, target]
+            least = _lesser(value, least)
+            negated = _lesser(-value if value < np.inf else LARGEST, negated)
+    return (least, -negated) if least < np.inf else (0.0, 0.0)
+
+
+@subroutine
 def _place_of(first: Floats, second: Floats, value: float) -> int:
     """Where first + second takes `value`."""
     place = int32(0)
     for k in range(len(first)):
-        place = max(place, int32(k) if first[k] + second[k] == value else int32(0))
+        found = int32(k) if first[k] + second[k] == value else int32(0)
+        place = found if found > place else place
     return int(place)
 
 
-@kernel
-def first_basis(cost: Floats, supply: Ints, parent: Ints) -> None:
-    """Send each source's mass to the cheapest targets with room, writing the tree to `parent`."""
-    n, m = cost.shape
-    left = supply.copy()
-    closed = np.zeros(m)
+@kernel(_nrt=False)
+def first_basis(cost: Floats, left: Ints, prices: Floats, parent: Ints) -> None:
+    """Send each source's mass to the targets with room whose cost plus price is least.
+
+    Writes the tree to `parent`, and uses up the masses in `left` and the `prices`.
+    """
+    n = len(cost)
     any_open = 0
     for source in range(n):
         while left[source] > 0:
-            least = least_sum(cost[source], closed)
-            while closed[any_open]:
+            least = least_sum(cost[source], prices)
+            while prices[any_open] == np.inf:
                 any_open += 1
-            target = n + (_place_of(cost[source], closed, least) if least < np.inf else any_open)
+            target = n + (_place_of(cost[source], prices, least) if least < np.inf else any_open)
             # Whichever runs out hangs below the other. Only the last route empties both.
             if left[source] <= left[target]:
                 parent[source], parent[target] = target, -1
@@ -53,11 +94,13 @@ def first_basis(cost: Floats, supply: Ints, parent: Ints) -> None:
             else:
                 parent[target] = source
                 left[source] -= left[target]
-                closed[target - n] = np.inf
+                prices[target - n] = np.inf
 
 
-@kernel
-def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int, int, bool]:
+@subroutine
+def improve(
+    tree: Tree, shortlist: Shortlist, cost: Floats, cap: float, most_pivots: int
+) -> tuple[int, int, bool]:
     """Pivot until no route has a negative reduced cost. Returns pivots, work and whether it did.
 
     A sweep of the whole matrix brings in the best route of each source and remembers it. Between
@@ -66,9 +109,9 @@ def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int
     n, m = cost.shape
     potential = tree.potential
     target_potential = potential[n:]
-    room = SHORTLIST_PER_NODE * (n + m)
-    sources, targets, costs = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
-    listed = pivots = work = 0
+    sources, targets, costs = shortlist
+    room = len(costs)
+    listed = pivots = work = int64(0)
     while True:
         threshold = -ROUNDING * set_potentials(tree, cost, cap)
         pivots_before = pivots
@@ -76,6 +119,7 @@ def improve(tree: Tree, cost: Floats, cap: float, most_pivots: int) -> tuple[int
             least = least_sum(cost[source], target_potential)
             if least - potential[source] < threshold:
                 if pivots >= most_pivots:
+                    set_potentials(tree, cost, cap)
                     return pivots, work, False
                 column = _place_of(cost[source], target_potential, least)
                 least -= potential[source]

@@ -90,6 +90,41 @@ def test_restarts_over_wildly_scaled_costs_finish_at_the_optimum(seed):
         basis = vertex.basis
 
 
+@pytest.mark.parametrize("penalty", [0, 1e16, np.inf])
+@pytest.mark.parametrize(("shape", "equal"), [((400, 400), True), ((410, 630), False)])
+def test_a_start_from_a_sample_of_the_sites_ends_at_the_optimum(shape, equal, penalty):
+    rng = np.random.default_rng(0)
+    a, b = (np.ones(count) if equal else rng.random(count) ** 8 + 1e-6 for count in shape)
+    x, y = rng.random((shape[0], 1, 2)), rng.random((shape[1], 2)) * (3, 0.3)
+    cost = ((x - y) ** 2).sum(axis=2) + np.where(rng.random(shape) < 0.2, penalty, 0)
+    network = Network(qdot.Problem(a / a.sum(), b / b.sum(), cost))
+    vertex = network.solve(cost)
+    assert_proven_optimal(network, cost, vertex)
+    assert np.abs(vertex.potentials).max() < 1e5  # or the proof would be a loose one
+
+
+@pytest.mark.parametrize("targets", [16_381, 16_382])
+def test_either_side_of_the_most_nodes_whose_tour_fits_16_bits(targets):
+    cost = np.random.default_rng(0).random((2, targets))
+    solution = qdot.solve(qdot.Problem([9000, targets - 9000], np.ones(targets), cost))
+    dearer_by = np.sort(cost[0] - cost[1])
+    assert solution.cost == pytest.approx(cost[1].sum() + dearer_by[:9000].sum(), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_solve_can_be_cut_short_and_taken_up_after_every_pivot(seed):
+    network = Network(problem := awkward_problem(seed))
+    cost = network.restrict(problem.cost)
+    vertex = network.solve(cost, pivots=0)
+    for _ in range(cost.size):
+        source, target = np.divmod(vertex.routes, network.shape[1])
+        assert np.bincount(source, vertex.flows) == pytest.approx(network.a)
+        assert np.bincount(target, vertex.flows) == pytest.approx(network.b)
+        if (vertex := network.solve(cost, vertex.basis, pivots=1)).optimal:
+            break
+    assert_proven_optimal(network, cost, vertex)
+
+
 @pytest.mark.parametrize("penalty", [1e9, 1e16, 1e30, 1e200, np.inf])
 @pytest.mark.parametrize("seed", range(4))
 def test_penalty_costs_between_clusters_do_not_drown_the_others(penalty, seed):
