@@ -14,6 +14,7 @@ from numba import int64, uint32, uint64
 from qdot.arrays import Floats, Ints
 from qdot.compiling import subroutine
 
+RUN = 128
 MOST_FLOW = 2**63 - 1
 
 
@@ -115,7 +116,8 @@ def pivot(tree: Tree, n: int, source: int, target: int, reduced_cost: float) -> 
     if leaving >= n:
         inner, outer, reduced_cost = outer, inner, -reduced_cost
     moved, work = int64(span[leaving]), len(parent) // 2
-    start = _rejoin(tree, inner, outer, leaving, reduced_cost)
+    _shift(tree, leaving, reduced_cost)
+    start = _rejoin(tree, inner, outer, leaving)
 
     # On either side of the cycle, the flows alternate between falling and rising.
     node, change = outer, amount
@@ -143,20 +145,34 @@ def pivot(tree: Tree, n: int, source: int, target: int, reduced_cost: float) -> 
 
 
 @subroutine
-def _rejoin(tree: Tree, inner: int, outer: int, leaving: int, shift: float) -> int:
-    """Shift the potentials below `leaving`, and move its stretch of the tour to below `outer`.
+def _shift(tree: Tree, top: int, by: float) -> None:
+    """Add to the potentials in the subtree of `top`."""
+    entry, potential, step = tree.entry, tree.potential, tree.entry.dtype.type
+    first, span, nodes = int64(entry[top]), int64(tree.span[top]), uint64(len(entry))
+    if span == 2:
+        potential[top] += by
+        return
+    # A small subtree has no node in most runs of nodes, which takes little time to see.
+    small, beyond = span * RUN < len(entry), first + span
+    begin, run, low, high = uint64(0), uint64(RUN) if small else nodes, step(first), step(beyond)
+    while begin < nodes:
+        end, inside = begin + run if begin + run < nodes else nodes, step(not small)
+        for k in range(begin, end if small else begin):
+            inside = step(inside | step((low <= entry[k]) & (entry[k] < high)))
+        for k in range(begin, end if inside else begin):
+            potential[k] += by if (first <= entry[k]) & (entry[k] < beyond) else 0.0
+        begin = end
+
+
+@subroutine
+def _rejoin(tree: Tree, inner: int, outer: int, leaving: int) -> int:
+    """Move the stretch of the tour below `leaving` to below `outer`.
 
     The stretch is turned so that it begins at `inner`. Returns its new first step.
     """
-    _, _, span, entry, _, potential = tree
-    step = entry.dtype.type
+    span, entry, step = tree.span, tree.entry, tree.entry.dtype.type
     first, moved = int64(entry[leaving]), int64(span[leaving])
     last, turn, join = first + moved - 1, int64(entry[inner]), int64(entry[outer])
-    if moved == 2:
-        potential[leaving] += shift
-    else:
-        for k in range(len(entry)):
-            potential[k] += shift if (first <= entry[k]) & (entry[k] < last) else 0.0
 
     # Three pieces move: the stretch up to the turn, the rest of it, and the steps that it passes.
     # A step moves by the sum of the changes at the cuts before it.

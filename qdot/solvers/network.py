@@ -24,7 +24,7 @@ from qdot.transport.problem import Problem
 UNLIMITED = 2**62
 EPSILON = float(np.finfo(np.float64).eps)
 # With this many sites on each side, a cold solve starts from one on a sample of them.
-WORTH_SAMPLING, SAMPLE_EVERY = 400, 4
+WORTH_SAMPLING, SAMPLE_EVERY = 400, 3
 GOLDEN = (5**0.5 - 1) / 2
 
 

@@ -13,7 +13,7 @@ from qdot.solvers.basis import Tree, pivot, set_potentials
 # A reduced cost counts as negative below this fraction of the largest potential.
 ROUNDING = 2.0**-46
 SHORTLIST_PER_NODE = 6
-BLOCK = 64
+LEAST_BLOCK = 64
 LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -111,6 +111,8 @@ def improve(
     target_potential = potential[n:]
     sources, targets, costs = shortlist
     room = len(costs)
+    # The more nodes, the more a pivot costs, and the more routes are worth comparing for one.
+    block = max(LEAST_BLOCK, (n + m) // 16)
     listed = pivots = work = int64(0)
     while True:
         threshold = -ROUNDING * set_potentials(tree, cost, cap)
@@ -138,7 +140,7 @@ def improve(
         # The next sweep works the potentials out afresh, so their errors cannot pile up.
         last = min(most_pivots, pivots + 8 * room)
         while quiet < count and pivots < last:
-            end = min(start + BLOCK, count)
+            end = min(start + block, count)
             best, least = -1, threshold
             for k in range(uint64(start), uint64(end)):
                 reduced = costs[k] - potential[sources[k]] + potential[targets[k]]
