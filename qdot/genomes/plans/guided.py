@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 MOST_TILTS, MOST_BLEND_BYTES = 64, 2**26  # in a round
 # A round of walks grows with the search, so that the map is fresh early and the overhead low later.
 FEWEST_TRIALS, MOST_TRIALS, WALK_TASKS = 4_000, 400_000, 4
+PARTIAL = 0.02, 0.02, 0.3, 0.9  # the chances, in a walk, that a step closes no route
 # In units of work, what Python adds to an evaluation that is not part of a walk.
 OVERHEAD = {"tilt": 100_000, "python": 50_000, "other": 2_000}
 
@@ -194,8 +195,8 @@ class Guided(MapElites):
         tempers, shortest = [], 4 * sum(self.space.network.shape)
         while trials:
             long, cold, pull, partial = rng.random(4).tolist()
-            length, uphill = min(int(shortest * 100**long), trials), 0.4 * 0.025**cold
-            tempers.append(Temper(length, uphill, int(3 * pull) / 2, (0.02, 0.3)[partial < 0.5]))
+            length, uphill = min(int(shortest * 100**long), trials), 0.01 ** (cold**0.7)
+            tempers.append(Temper(length, uphill, int(3 * pull) / 2, PARTIAL[int(4 * partial)]))
             trials -= length
         return tempers
 

@@ -73,8 +73,7 @@ class Walks(Task):
         dice, left = Dice.of(space.shortlist, np.random.default_rng(self.seed)), self.size
         for number, temper in enumerate(self.tempers):
             start, mate = self.starts[number].copy(), self.mates[number].copy()
-            temper = temper._replace(trials=min(temper.trials, left))
-            walk(rules, forest, dice, trial, harvest, start, mate, temper, number)
+            walk(rules, forest, dice, trial, harvest, start, mate, temper, number, left)
             left -= temper.trials
         plans = harvest.plans[: harvest.counts[ROWS]].copy()
         cost, features, work = space.evaluate(plans)

@@ -85,13 +85,15 @@ def walk(
     mate: Floats,
     temper: Temper,
     number: int,
+    budget: int,
 ) -> None:
+    """A `budget` below the temper's trials gives the beginning of the whole walk."""
     load(forest, start, 1.0)
     room, to_beat = room_for_loose(forest, start), harvest.to_beat
     cost = _measure(rules, start, trial)
     niche, distance = _place(harvest, trial.features)
     temperature = 0.0
-    for done in range(temper.trials):
+    for done in range(min(temper.trials, budget)):
         step = propose(rules, forest, dice, mate, temper.partial, room)
         if step == 0 or new_trickles(rules, forest, step) > 0:
             continue

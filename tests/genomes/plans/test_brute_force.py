@@ -48,7 +48,7 @@ def test_the_map_is_the_best_of_all_plans(traits, kinds):
     problem = random_problem(n=3, m=4, whole=True, **traits)
     plans = every_plan(problem)
     features = features_of(problem, kinds, plans[len(plans) // 2])
-    run = qdot.illuminate(problem, features, evaluations=400_000, workers=1)
+    run = qdot.illuminate(problem, features, evaluations=1_000_000)
     assert_honest(problem, features, run)
     truth = best_by_cell(problem, features, run, plans)
     assert run.elites["cost"].to_dict() == pytest.approx(truth)
