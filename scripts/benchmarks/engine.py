@@ -1,4 +1,4 @@
-"""The engine's loop against pyribs': the same search, on an objective that costs next to nothing."""
+"""The engine's loop against pyribs: the same search, on an objective that costs almost nothing."""
 
 from collections.abc import Iterator
 from functools import partial

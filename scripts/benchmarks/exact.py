@@ -1,9 +1,8 @@
 """The network simplex against POT's, on one thread: from cold, and again after a nearby tilt."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from qdot.arrays import Floats
 from qdot.solvers.network import Network
 
 DATASETS, SIZES = ("random", "ellipse", "caffarelli"), (256, 512, 1024, 2048)
-SECONDS_A_CASE = 0.5
+SEEDS, SECONDS_A_CASE = range(3), 0.2
 # The tilts walk round a circle of prices in this many steps: one for each cell on the rim of a
 # 32x32 map. Every sixteenth step is timed.
 STEPS, EVERY = 128, 16
@@ -31,8 +30,8 @@ def _rows(dotmark: Path | None) -> Iterator[Row]:
     cold = {"peer": "ot.emd", "target": "1.5x"}
     for name in DATASETS:
         for size in SIZES:
-            times = _from_cold(qdot.Problem.from_dataset(name, size))
-            yield cold | {"work": f"from cold: {name}, n = {size:,}"} | compared(*times)
+            times = [_from_cold(qdot.Problem.from_dataset(name, size, seed)) for seed in SEEDS]
+            yield cold | {"work": f"from cold: {name}, n = {size:,}"} | _in_all(times)
     if dotmark:
         yield cold | {"work": "from cold: the ten DOTmark classes at 32x32"} | _classes(dotmark)
     problems = {
@@ -49,12 +48,9 @@ def _rows(dotmark: Path | None) -> Iterator[Row]:
 def _from_cold(problem: qdot.Problem) -> list[float]:
     """Arrays in and a plan out, so qdot's time includes checking and copying them."""
 
-    def ours() -> float:
-        return qdot.solve(qdot.Problem(problem.a, problem.b, problem.cost)).cost
-
-    _check(ours(), _emd(problem.a, problem.b, problem.cost)["cost"])
-    return interleaved(
-        ours, lambda: _emd(problem.a, problem.b, problem.cost), seconds=SECONDS_A_CASE
+    a, b, cost = problem.a, problem.b, problem.cost
+    return _race(
+        lambda: qdot.solve(qdot.Problem(a, b, cost)).cost, lambda: _emd(a, b, cost)["cost"]
     )
 
 
@@ -92,17 +88,27 @@ def _restart(network: Network, before: Floats, after: Floats) -> list[float]:
     before, after = (cost - min(before.min(), after.min()) for cost in (before, after))
     basis, last = network.solve(before).basis, _emd(network.a, network.b, before)
 
-    def theirs() -> Any:
-        return _emd(network.a, network.b, after, potentials_init=(last["u"], last["v"]))
+    def ours() -> float:
+        vertex = network.solve(after, basis)
+        return float(vertex.flows @ after.flat[vertex.routes])
 
-    vertex = network.solve(after, basis)
-    _check(vertex.flows @ after.flat[vertex.routes], theirs()["cost"])
-    return interleaved(lambda: network.solve(after, basis), theirs, seconds=SECONDS_A_CASE / 4)
+    start = last["u"], last["v"]
+    return _race(ours, lambda: _emd(network.a, network.b, after, potentials_init=start)["cost"])
+
+
+def _race(*sides: Callable[[], float]) -> list[float]:
+    """Time two solves, which must agree on the optimum."""
+    optima = list[float]()
+    recorded = (lambda side=side: optima.append(side()) for side in sides)
+    times = interleaved(*recorded, seconds=SECONDS_A_CASE)
+    if not np.isclose(min(optima), max(optima), rtol=1e-9, atol=0):
+        raise RuntimeError(f"the optima differ: qdot found {optima[0]}, and POT {optima[1]}")
+    return times
 
 
 def _in_all(times: list[list[float]], remark: str = "") -> Row:
     ratios = [theirs / ours for ours, theirs in times]
-    spread = f"{min(ratios):.1f}x to {max(ratios):.1f}x, median {median(ratios):.1f}x"
+    spread = f"{min(ratios):.1f}x to {max(ratios):.1f}x"
     return compared(*np.mean(times, axis=0), f"means of {len(times)} cases ({spread}){remark}")
 
 
@@ -113,11 +119,6 @@ def _emd(a: Floats, b: Floats, cost: Floats, **options: Any) -> Any:
     if log["warning"]:
         raise RuntimeError(f"ot.emd failed: {log['warning']}")
     return log
-
-
-def _check(ours: float, theirs: float) -> None:
-    if not np.isclose(ours, theirs, rtol=1e-9, atol=0):
-        raise RuntimeError(f"the optima differ: qdot found {ours}, and POT {theirs}")
 
 
 def _images(folder: Path) -> qdot.Problem:
