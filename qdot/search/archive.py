@@ -54,11 +54,11 @@ class Archive:
         """The rows of `members` that are the best of their niche."""
         return np.arange(self.size) if self.depth == 1 else self.slots[self.slots[:, 0] >= 0, 0]
 
-    def add(self, candidates: Candidates) -> tuple[Floats, Ints]:
+    def add(self, candidates: Candidates) -> tuple[Floats, Candidates]:
         """Offer candidates in order.
 
         Returns by how much each undercut its niche (inf if there was room, 0 if it was turned
-        away), and the rows of those that are still members at the end.
+        away), and those that are still members at the end.
         """
         rows = candidates.rows
         self._reserve(min(self.size + rows, self.slots.size), candidates)
@@ -68,14 +68,13 @@ class Archive:
             candidates.cell, self.sign * candidates.objective, candidates.ids, gain, kept, slots,
         )  # fmt: skip
         self.filled += newly_filled
-        kept, slots = kept[:count], slots[:count]
-        if are_many_and_short(count, self._rows.genomes):
-            for column, offered in zip(self._rows, candidates, strict=True):
-                copy_rows(offered, kept, column, slots)
-        elif count:
-            for column, offered in zip(self._rows, candidates.take(kept), strict=True):
-                column[slots] = offered
-        return gain, kept
+        admitted, slots = candidates.take(kept[:count]), slots[:count]
+        for column, values in zip(self._rows, admitted, strict=True) if count else ():
+            if column.ndim > 1 and are_many_and_short(count, self._rows.genomes):
+                copy_rows(values, np.arange(count), column, slots)
+            else:
+                column[slots] = values
+        return gain, admitted
 
     def refine(self, coarseness: int) -> None:
         """Split the niches down to 2**`coarseness` cells a side."""

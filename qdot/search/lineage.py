@@ -19,13 +19,11 @@ class Lineage:
         self._rows = self._rows_after_pruning = records.rows
         self._last_answer: tuple[Ints, Candidates] | None = None
 
-    def record(self, candidates: Candidates, rows: Ints, living: Ints) -> None:
-        """Note the candidates in `rows`. `living` holds the ids of the archive's members."""
-        if len(rows):
-            self._parts.append(
-                candidates._replace(genomes=np.empty((candidates.rows, 0))).take(rows)
-            )
-            self._rows, self._last_answer = self._rows + len(rows), None
+    def record(self, admitted: Candidates, living: Ints) -> None:
+        """Note an archive's new members. `living` holds the ids of all its members."""
+        if rows := admitted.rows:
+            self._parts.append(Candidates(np.empty((rows, 0)), *admitted[1:]))
+            self._rows, self._last_answer = self._rows + rows, None
         if self._rows > 2 * self._rows_after_pruning + 4 * len(living) + 1000:
             self._parts = [self.ancestors(living)]
             self._rows = self._rows_after_pruning = self._parts[0].rows

@@ -22,6 +22,7 @@ from qdot.search.tasks import Batch, Executor, Task
 
 # The history takes a row when the evaluations have grown by this factor, so it stays short.
 HISTORY_SPACING = 1.02
+SEEDED_AHEAD = 32
 
 
 class Search:
@@ -43,6 +44,7 @@ class Search:
         self.seconds = 0.0
         self.first_error: str | None = None
         self._before_cut: State | None = None
+        self._generators: dict[int, np.random.Generator] = {}
 
     def run(self, executor: Executor, stops: Stops, watch: Callable[[], object] = bool) -> str:
         """Search until a stop is reached, and return its name. Calls `watch` between rounds."""
@@ -62,7 +64,11 @@ class Search:
     def ask(self) -> list[Task]:
         passed = bisect_right(self.settings.refine, self.tally.evaluations)
         self.archive.refine(len(self.settings.refine) - passed)
-        return self.algorithm.ask(np.random.default_rng([self.settings.seed, self.rounds]))
+        if self.rounds not in self._generators:
+            # Many in a row are seeded faster, while numpy's code for it is in the cache.
+            ahead = range(self.rounds, self.rounds + SEEDED_AHEAD)
+            self._generators = {k: np.random.default_rng([self.settings.seed, k]) for k in ahead}
+        return self.algorithm.ask(self._generators.pop(self.rounds))
 
     def tell(self, tasks: Sequence[Task], batches: Sequence[Batch], whole: bool = True) -> None:
         """Map the results of a round, or of as much of one as the budget allowed."""
@@ -74,11 +80,11 @@ class Search:
             raise InputError(f"every evaluation of the first batch failed: {self._first_cause()}")
         candidates = Candidates.join(parts)
         gain, kept = self.archive.add(candidates)
-        self.lineage.record(candidates, kept, self.archive.ids)
-        accepted = np.bincount(candidates.operator[kept], minlength=len(self.operators))
+        self.lineage.record(kept, self.archive.ids)
+        accepted = np.bincount(kept.operator, minlength=len(self.operators))
         for tally, count in zip(self.operators.values(), accepted.tolist(), strict=True):
             tally.accepted += count
-        self.tally.accepted += len(kept)
+        self.tally.accepted += kept.rows
         if whole:
             self.algorithm.tell(Round(tasks, batches, candidates, gain))
         self.rounds += 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdot.search.algorithm import Algorithm
-from qdot.search.selection import select_mates, select_parents
+from qdot.search.selection import select_pairs
 from qdot.search.tasks import Task, sample_tasks, vary_tasks
 
 
@@ -12,6 +12,7 @@ class MapElites(Algorithm):
         archive, settings = self.archive, self.settings
         if not archive.size:
             return sample_tasks(self.domain, settings.initial or self.batch, rng)
-        parents = select_parents(archive, self.batch, settings.selection, rng)
-        mates = select_mates(archive, parents, settings.mate_radius, rng)
+        parents, mates = select_pairs(
+            archive, self.batch, settings.selection, settings.mate_radius, rng
+        )
         return vary_tasks(self.domain, self.operators, archive.members, parents, mates, rng)

@@ -9,6 +9,17 @@ TOURNAMENT = 4
 MATE_ATTEMPTS = 8
 
 
+def select_pairs(
+    archive: Archive, count: int, bias: str, radius: int | None, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Parents and their mates."""
+    if bias == "uniform" and radius is None:
+        both = select_parents(archive, 2 * count, bias, rng)
+        return both[:count], both[count:]
+    parents = select_parents(archive, count, bias, rng)
+    return parents, select_mates(archive, parents, radius, rng)
+
+
 def select_parents(archive: Archive, count: int, bias: str, rng: np.random.Generator) -> Ints:
     """Rows of the archive's members: drawn evenly, or the winners of small tournaments."""
     if bias == "uniform":

@@ -58,7 +58,7 @@ def test_a_large_batch_keeps_each_genome_with_its_row(dtype, shape):
 def test_gains_say_by_how_much_each_candidate_won():
     gain, kept = Archive(GRID).add(candidates(np.array([5.0, 6, 3, 3]), np.zeros((4, 2))))
     assert gain.tolist() == [np.inf, 0, 2, 0]
-    assert kept.tolist() == [2]
+    assert kept.ids.tolist() == [2]
 
 
 def test_refining_loses_no_elite():

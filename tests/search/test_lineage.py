@@ -13,7 +13,7 @@ def test_it_keeps_the_parents_of_the_living_and_their_first_line(reach):
     lineage, on_record = Lineage(Candidates.none(1)), set()
     for rows in np.split(np.flatnonzero(ids % 200), [500]):
         on_record |= set(rows)
-        lineage.record(born, rows, rows)
+        lineage.record(born.take(rows), rows)
         for living in rng.choice(rows, (2, 5), replace=False):
             expected = set(parents[living, 1]) & on_record
             for each in living:
