@@ -30,8 +30,10 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any InputError raised inside."""
+    """Put `place` in front of any InputError raised inside, unless it starts with that."""
     try:
         yield
     except InputError as error:
+        if str(error).startswith(f"{place} "):
+            raise
         raise InputError(f"{place}: {error}") from None

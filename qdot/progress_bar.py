@@ -28,7 +28,7 @@ class ProgressBar:
         self._update(search, 1)
 
     def _update(self, search: Search, done: float) -> None:
-        text = f"{search.tally.evaluations:,} evaluations, {search.archive.filled:,} cells"
+        text = f"evaluations: {search.tally.evaluations:,}, cells: {search.archive.filled:,}"
         self._bar.update(self._task, total=1, completed=done, description=text)
 
     def __enter__(self) -> Self:

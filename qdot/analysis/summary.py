@@ -35,11 +35,17 @@ def summary_lines(domain: StudyDomain, summary: State) -> dict[str, str]:
     if best is not None and not (landmark and number(best) == number(landmark.objective)):
         lines[f"best {domain.objective}"] = number(best)
     lines["cells filled"] = f"{summary['filled']:,} of {domain.grid.cells:,}"
-    if summary.get("unreachable"):
+    if not summary["filled"]:
+        lines["cells filled"] += " (nothing fell within the ranges: widen them)"
+        if landmark:
+            values = map("{} {}".format, domain.grid.names, map(number, landmark.features.tolist()))
+            lines[landmark.name] += f", at {' and '.join(values)}"
+    elif summary.get("unreachable"):
         verb = "is" if summary["unreachable"] == 1 else "are"
         lines["cells filled"] += f" ({summary['unreachable']:,} {verb} proven out of reach)"
-    elif not summary["filled"]:
-        lines["cells filled"] += " (nothing fell within the ranges: widen them)"
+    last = max(summary["study"]["search"]["refine"], default=0)
+    if last >= summary["evaluations"] > 0:
+        lines["cells filled"] += f"; `refine` keeps the map coarse until {last:,} evaluations"
     if summary.get("certified_gap") is not None:
         lines["mean certified gap"] = f"{100 * summary['certified_gap']:.3g}%"
     reason = STOPS.get(summary["stopped_by"], summary["stopped_by"])

@@ -39,7 +39,8 @@ def run(
         **{key: value for key, value in flags.items() if value is not None},
     )
     print(f"{result}\n\nWrote {out}: the picture is map.png, and the table elites.csv.")
-    print("`qdot explore` shows it in a browser, and `qdot pick` chooses from it.")
+    if result.summary["filled"]:
+        print("`qdot explore` shows it in a browser, and `qdot pick` chooses from it.")
 
 
 def resume(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from qdot.arrays import Array, Floats, State
+from qdot.arrays import Array, Floats, Ints, State
 from qdot.errors import InputError, located
 from qdot.genomes.base import Landmark, StudyDomain
 from qdot.genomes.features import Features, parse_features
@@ -112,12 +112,9 @@ class MovesDomain(StudyDomain):
         return domain
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Floats, int]:
-        genomes, lengths, work = self._blank(count), rng.integers(self.max_moves + 1, size=count), 0
-        for length in range(lengths.max()):
-            short = lengths > length
-            genomes[short], more = self._edit("add", genomes[short], genomes[short], rng)
-            work += more
-        return genomes, work
+        blank, cuts = self._blank(count), np.zeros((count, 3), np.int64)
+        cuts[:, 2] = rng.integers(self.max_moves + 1, size=count)
+        return self._rewrite(blank, blank, cuts, False, rng)
 
     def vary(self, parents: Array, mates: Array, rng: np.random.Generator) -> Offspring:
         return self._edit("change", parents, mates, rng)
@@ -162,15 +159,20 @@ class MovesDomain(StudyDomain):
     def _edit(
         self, name: str, parents: Floats, mates: Floats, rng: np.random.Generator
     ) -> tuple[Floats, int]:
-        rules, lengths = self.space.rules, _lengths(parents)
+        lengths = _lengths(parents)
         head = rng.integers(np.maximum(lengths + (name in ("add", "splice")), 1))
         tail = rng.integers(_lengths(mates) + 1) if name == "splice" else head + (name != "add")
-        altered = edits.ALTERED if rng.random() < 0.5 else edits.FRESH
-        middle = {"add": edits.FRESH, "change": altered}.get(name, edits.NOTHING)
-        ledger, children = edits.Ledger.of(rules, self.today, self.min_flow), self._blank(len(head))
+        cuts = np.column_stack([head, tail, np.full(len(head), name in ("add", "change"))])
+        altered = name == "change" and rng.random() < 0.5
+        return self._rewrite(parents, mates if name == "splice" else parents, cuts, altered, rng)
+
+    def _rewrite(
+        self, heads: Floats, tails: Floats, cuts: Ints, altered: bool, rng: np.random.Generator
+    ) -> tuple[Floats, int]:
+        rules, children = self.space.rules, self._blank(len(cuts))
+        ledger = edits.Ledger.of(rules, self.today, self.min_flow)
         edits.rewrite(
-            rules, ledger, Dice.of(np.arange(0), rng), parents,
-            mates if name == "splice" else parents, np.column_stack([head, tail]), middle,
+            rules, ledger, Dice.of(np.arange(0), rng), heads, tails, cuts, altered,
             np.zeros((2, 1 + self.longest_cycle)), children,
         )  # fmt: skip
         return children, int(ledger.counts[edits.WORK])
@@ -193,6 +195,11 @@ class MovesDomain(StudyDomain):
         """By default, a feature spans what the moves reach at a cost within `budget`."""
         spec = specs[number]
         if spec.kind == "moves":
+            if spec.range and spec.range[0] > self.max_moves:
+                raise InputError(
+                    f"the range of {spec.name!r} starts above max_moves, which is "
+                    f"{self.max_moves}. Lower the one, or raise the other."
+                )
             return axis_over(spec, len(specs), spec.range or (0, self.max_moves), counts=True)
         space = self.space.only(number - sum(self.counted[:number]))
         span = spec.range

@@ -16,7 +16,6 @@ from qdot.genomes.plans.pivots import Dice, below, uniform
 from qdot.genomes.plans.rules import Rules, entry
 
 LISTED, WORK = range(2)
-NOTHING, FRESH, ALTERED = range(3)  # what a rewrite puts between the head and the tail
 MOST_DRAWS = 200  # of which a new move is the best
 
 
@@ -60,21 +59,22 @@ def rewrite(
     heads: Floats,
     tails: Floats,
     cuts: Ints,
-    middle: int,
+    altered: bool,
     draft: Floats,
     children: Floats,
 ) -> None:
     """Join the moves of `heads` before one cut to those of `tails` from another.
 
-    Moves that are no longer possible are left out.
+    The third column of `cuts` counts the new moves between them. These are fresh, or `altered`
+    from the head's next one. Moves that are no longer possible are left out.
     """
     for row in range(len(children)):
         _reset(ledger)
         child, count = children[row], 0
         for step in range(cuts[row, 0]):
             count = _append(rules, ledger, heads[row, step], child, count)
-        if middle != NOTHING and count < len(child):
-            model = heads[row, count] if middle == ALTERED else child[count]
+        for _ in range(min(cuts[row, 2], len(child) - count)):
+            model = heads[row, count] if altered else child[count]
             _invent(rules, ledger, dice, model, draft[0], draft[1])
             count = _append(rules, ledger, draft[1], child, count)
         for step in range(cuts[row, 1], len(child)):

@@ -1,7 +1,7 @@
 """A map of the plans of one transport problem."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from qdot.genomes.plans.genetic import GeneticOT
 from qdot.genomes.plans.guided import Guided
 from qdot.genomes.plans.operators import MOST_TOLLS, Variation
 from qdot.genomes.plans.ranges import feature_axis, piloted, usual_min_flow
-from qdot.genomes.plans.space import Space
+from qdot.genomes.plans.space import LINEAR, Space
 from qdot.genomes.plans.tilts import Tilter
 from qdot.limits import check_memory
 from qdot.search.algorithm import Algorithm
@@ -149,8 +149,7 @@ class PlanDomain(StudyDomain):
 def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None) -> Space:
     problem, kinds = space.problem, {spec.kind for spec in specs}
     if min_flow is None:
-        by_route = problem.fixed_cost is not None or kinds & {"worst", "routes"}
-        min_flow = usual_min_flow(space) if by_route else 0.0
+        min_flow = _default_min_flow(space, kinds)
     space, best = replace(space, min_flow=min_flow), space.best
     if problem.fixed_cost is not None and "change" in kinds:
         counted = replace(space, measures=[Measure("routes")])
@@ -161,6 +160,13 @@ def _measured(space: Space, specs: Sequence[PlanFeature], min_flow: float | None
         with located(f"feature {spec.name!r}"):
             measures.append(Measure.of(spec, problem, space.plan(best)))
     return replace(space, measures=measures)
+
+
+def _default_min_flow(space: Space, kinds: Set[str]) -> float:
+    if space.problem.fixed_cost is not None or kinds & {"worst", "routes"}:
+        return usual_min_flow(space)
+    # Blends of blends would wear flows down to dust.
+    return 0.0 if "entropy" in kinds or kinds <= set(LINEAR) else usual_min_flow(space, 1e-4)
 
 
 def _axes(space: Space, specs: Sequence[PlanFeature], slack: float, threads: int) -> list[Axis]:

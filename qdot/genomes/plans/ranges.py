@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,9 +52,9 @@ def axis_over(spec: PlanFeature, features: int, span: Span, counts: bool) -> Axi
     return spec.axis(features, (max(low, floor), min(high, ceiling)))
 
 
-def usual_min_flow(space: Space) -> float:
-    """1% of the mean flow on a route of the optimum, rounded down to one digit."""
-    flow = 0.01 * space.problem.mass / sum(space.network.shape)
+def usual_min_flow(space: Space, fraction: float = 0.01) -> float:
+    """A fraction of the mean flow on a route of the optimum, rounded down to one digit."""
+    flow = fraction * space.problem.mass / sum(space.network.shape)
     exponent = math.floor(math.log10(flow))
     return float(f"{max(math.floor(flow / 10.0**exponent), 1)}e{exponent}")
 
@@ -76,11 +77,18 @@ def widened(values: Floats) -> Span:
 
 def _reach(space: Space, slack: float, pilot: Pilot) -> Span:
     measure, fixed = space.measures[0], space.problem.fixed_cost is not None
+    allowance = slack * space.unit
+    if fixed:
+        # The best plan is unknown, but costs no more than the relaxed optimum does in full.
+        known = float(replace(space, measures=()).evaluate(space.best[None])[0][0])
+        allowance = known - space.relaxed_optimum + slack * max(abs(known), space.unit)
+    if measure.kind != "python":
+        space = space.within(allowance)
     if measure.kind in LINEAR and not fixed:
-        return _linear_reach(space, slack * space.unit)
+        return _linear_reach(space, allowance)
     if measure.kind == "entropy" and not fixed:
-        return _entropy_reach(space, slack * space.unit)
-    low, high = _all_within(space, pilot)
+        return _entropy_reach(space, allowance)
+    low, high = _all_within(space, allowance)
     if not low < high:
         return low, high
     axis = Axis.even("pilot", *_rounded_outwards(low, high, PILOT_CELLS, False), PILOT_CELLS)
@@ -101,12 +109,12 @@ def _own(space: Space) -> float:
     return float(space.evaluate(space.best[None])[1][0, 0])
 
 
-def _all_within(space: Space, pilot: Pilot) -> Span:
+def _all_within(space: Space, allowance: float) -> Span:
     """A range that holds every value worth mapping."""
     measure, rules = space.measures[0], space.rules
     weights = rules.weights[0][(rules.cost < np.inf) & np.isfinite(rules.weights[0])]
     if measure.kind in LINEAR:
-        return _linear_reach(space, np.inf)
+        return _linear_reach(space, allowance)
     if measure.kind == "worst":
         return float(weights.min()), float(weights.max())
     if measure.kind == "routes":
@@ -138,15 +146,19 @@ def _linear_reach(space: Space, allowance: float) -> Span:
     """
     tilter, budget = Tilter(space), space.relaxed_optimum + allowance
     optimum, ends = tilter.solve(np.zeros(1), tilter.basis), []
-    weights = tilter.weights[0][tilter.cost < np.inf]
-    spread = (weights.max() - weights.min()) * tilter.scales[0] * space.rules.mass
+    weights, own = tilter.weights[0][tilter.cost < np.inf], float(optimum.features[0])
+    if weights.min() == weights.max():
+        return own, own
+    # A few penalty entries must not set the scale of the prices.
+    sample = weights[weights != 0][:: 1 + len(weights) // 10_007]
+    spread = min(np.ptp(weights), 100 * np.median(np.abs(sample)))
+    spread *= tilter.scales[0] * space.rules.mass
     for sign in 1, -1:
         inner, outer, end = optimum, None, -np.inf
-        price = min(allowance, space.unit * 1e3) / (0.01 * spread or 1.0)
+        price = min(allowance, space.unit * 1e3) / (0.01 * spread)
         for _ in range(MOST_TILTS):
             tilt = tilter.solve(np.array([sign * price]), inner.basis)
-            if allowance < np.inf:
-                end = max(end, (tilt.value - budget) / price)
+            end = max(end, (tilt.value - budget) / price)
             if tilt.cost <= budget:
                 inner = tilt
             else:
@@ -166,6 +178,9 @@ def _linear_reach(space: Space, allowance: float) -> Span:
             if reached - end <= PRECISION * (sign * optimum.features[0] - reached):
                 break
         ends.append(float(sign * end))
+    if ends[1] - ends[0] <= 1e-9 * spread:
+        own = own if abs(own) > 1e-9 * spread else 0.0
+        return own, own
     return ends[0], ends[1]
 
 

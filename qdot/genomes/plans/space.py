@@ -1,6 +1,7 @@
 """All the plans of a problem: how they are evaluated, blended and mended."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -39,6 +40,19 @@ class Space:
 
     def only(self, feature: int) -> Self:
         return replace(self, measures=[self.measures[feature]])
+
+    def within(self, allowance: float) -> Self:
+        """Without the routes on which the least real flow would cost more than `allowance`."""
+        rules, reduced = self.rules, self._reduced_cost()
+        least = max(min(1e-9 * rules.mass, self.network.masses.min()), rules.whole)
+        least_flows = np.maximum(rules.floors, least) if len(rules.floors) else least
+        routes = np.flatnonzero((reduced * least_flows > allowance) & (reduced < np.inf))
+        if not len(routes):
+            return self
+        closed, problem = self.network.plan(routes, np.ones(len(routes))), copy(self.problem)
+        problem.cost = problem.cost.copy()
+        problem.cost[closed.source, closed.target] = np.inf
+        return replace(self, problem=problem)
 
     @cached_property
     def network(self) -> Network:
@@ -117,9 +131,8 @@ class Space:
     @cached_property
     def shortlist(self) -> Ints:
         """The routes that cost least to open at the optimum."""
-        prices, (sources, columns) = self.optimum.potentials, self.network.shape
-        reduced = (self.relaxed_cost - prices[:sources, None] - prices[sources:]).ravel()
-        count = min(SHORTLIST_PER_SITE * (sources + columns), len(reduced))
+        reduced = self._reduced_cost()
+        count = min(SHORTLIST_PER_SITE * sum(self.network.shape), len(reduced))
         # By value, because the order that a partition leaves depends on the processor.
         return np.flatnonzero(reduced <= np.partition(reduced, count - 1)[count - 1])
 
@@ -181,6 +194,10 @@ class Space:
     def __getstate__(self) -> State:
         """Without what a worker can work out for itself."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _reduced_cost(self) -> Floats:
+        prices, sources = self.optimum.potentials, self.network.shape[0]
+        return np.ravel(self.relaxed_cost - prices[:sources, None] - prices[sources:])
 
     def _measure(self, genomes: Floats) -> tuple[Floats, Floats, Bools]:
         rows = len(genomes)

@@ -103,3 +103,10 @@ def test_a_current_plan_that_is_not_feasible_is_refused(baseline, message):
     problem = qdot.Problem([2, 2], [2, 2], [[1, np.inf], [1, 1]], whole_units=True)
     with pytest.raises(qdot.InputError, match=message):
         qdot.illuminate(problem, [MOVES], genome="moves", baseline=baseline)
+
+
+def test_a_range_beyond_the_longest_list_is_refused():
+    problem = random_problem(0, 3, 4)
+    search = {"genome": "moves", "baseline": current_plan(problem), "max_moves": 2}
+    with pytest.raises(qdot.InputError, match="starts above max_moves"):
+        qdot.illuminate(problem, [MOVES | {"range": [5, 8]}], **search)

@@ -215,3 +215,18 @@ def test_dense_plans_that_would_not_fit_are_refused_with_the_estimate(monkeypatc
     features = [{"name": "h", "kind": "entropy"}, {"name": "x", "kind": "total"}]
     with pytest.raises(qdot.InputError, match=r"40,000 routes would take about 2\.9 GB.*entropy"):
         qdot.illuminate(qdot.Problem.from_dataset("random", 200), features)
+
+
+@pytest.mark.parametrize("kind", ["inequality", "change"])
+def test_a_long_search_wears_no_flow_down_to_dust(kind):
+    problem = random_problem(5, 6, 14)
+    run = qdot.illuminate(
+        problem, [all_features(problem)[kind]], operators=["blend", "tilt"], evaluations=20_000
+    )
+    assert min(run.plan(cell).mass.min() for cell in run.elites["cell"]) > 1e-6 * problem.mass
+
+
+def test_a_map_that_stays_coarse_says_why():
+    problem = random_problem(5, 4, 6)
+    run = qdot.illuminate(problem, [all_features(problem)["total"]], refine=[900], evaluations=99)
+    assert "coarse until 900 evaluations" in str(run)
