@@ -19,7 +19,7 @@ from qdot.solvers.simplex import (
     least_sum,
 )
 from qdot.transport.plan import Plan
-from qdot.transport.problem import Problem
+from qdot.transport.problem import Problem, usable_supply
 
 UNLIMITED = 2**62
 EPSILON = float(np.finfo(np.float64).eps)
@@ -50,7 +50,7 @@ class Network:
     def __init__(self, problem: Problem) -> None:
         self.problem_shape = problem.shape
         self.sources, self.targets = np.flatnonzero(problem.a), np.flatnonzero(problem.b)
-        self.a, self.b = problem.a[self.sources], problem.b[self.targets]
+        self.a, self.b = usable_supply(problem)[self.sources], problem.b[self.targets]
         spare = self.a.sum() - self.b.sum()
         self.has_spare = bool(problem.surplus and spare > 16 * EPSILON * self.a.sum())
         if self.has_spare:

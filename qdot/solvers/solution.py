@@ -9,7 +9,7 @@ import numpy as np
 from qdot.arrays import Floats
 from qdot.solvers.progress import Progress
 from qdot.transport.plan import Plan
-from qdot.transport.problem import Problem
+from qdot.transport.problem import Problem, usable_supply
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,14 +52,15 @@ class Solution:
     ) -> "Solution":
         """Measure a method's plan. It has converged only if it also meets the masses."""
         error, history = problem.marginal_error(plan), progress.history()
+        supply = usable_supply(problem).sum()
         return cls(
             plan=plan,
             cost=problem.cost_of(plan),
-            converged=bool(optimal and error <= progress.tolerance * problem.a.sum()),
+            converged=bool(optimal and error <= progress.tolerance * supply),
             marginal_error=error,
             work=int(progress.work),
             iterations=int(progress.iterations),
-            history=history if len(history) else np.array([error / problem.a.sum()]),
+            history=history if len(history) else np.array([error / supply]),
             potentials=potentials,
             problem=problem,
         )

@@ -156,6 +156,14 @@ class Problem:
         return np.where(np.isinf(charges), 0, charges)
 
 
+def usable_supply(problem: Problem) -> Floats:
+    """The sources' masses, cut where a figure that stands for "unlimited" would drown the rest.
+
+    A source that is cut still keeps mass in every plan, so its potential stays 0.
+    """
+    return np.minimum(problem.a, 2 * problem.mass)
+
+
 def _sites(given: ArrayLike | Sites, side: str) -> Sites:
     with located(side):
         return given if isinstance(given, Sites) else Sites(given)

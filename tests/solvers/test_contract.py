@@ -126,6 +126,12 @@ def test_random_problems_come_near_the_optimum(solver, forbidden, surplus):
             assert solver(problem).converged
 
 
+@pytest.mark.parametrize("unlimited", [1e9, 1e20])
+def test_an_unlimited_source_drowns_no_other_mass(solver, unlimited):
+    problem = qdot.Problem([3.3, unlimited], [2.7, 4.1], [[1, 2], [5, 4]], surplus=True)
+    solver.reaches(problem, 2.7 * 1 + 0.6 * 2 + 3.5 * 4, within=0.02 * problem.mass)
+
+
 def test_an_assignment_with_spare_sources(solver):
     cost = np.random.default_rng(0).random((9, 6))
     cost[0, :5] = INF

@@ -11,7 +11,7 @@ from qdot.solvers.exact import exact
 from qdot.solvers.rounding import rounded
 from qdot.solvers.scales import LEAST_COST, cost_scale
 from qdot.solvers.solution import Solution
-from qdot.transport.problem import Problem
+from qdot.transport.problem import Problem, usable_supply
 
 # A route with less than this share of the mass counts as unused.
 DUST = 1e-9
@@ -79,7 +79,7 @@ class Case:
             case "work":
                 return solution.work
             case "marginal_error":
-                return solution.marginal_error / float(self.problem.a.sum())
+                return solution.marginal_error / float(usable_supply(self.problem).sum())
             case "sparsity":
                 return float((solution.plan.toarray() < DUST * self.problem.mass).mean())
             case "outlier_mass":

@@ -230,3 +230,15 @@ def test_a_map_that_stays_coarse_says_why():
     problem = random_problem(5, 4, 6)
     run = qdot.illuminate(problem, [all_features(problem)["total"]], refine=[900], evaluations=99)
     assert "coarse until 900 evaluations" in str(run)
+
+
+@pytest.mark.parametrize("unlimited", [1e9, 1e15, 1e20])
+def test_an_unlimited_source_gives_the_map_of_an_ample_one(unlimited):
+    plain, costs = random_problem(6, 5, 8), []
+    for supply in plain.mass, unlimited:
+        problem = qdot.Problem([supply, *plain.a[1:]], plain.b, plain.cost, surplus=True)
+        features = [all_features(problem)["total"] | {"cells": 12}]
+        run = qdot.illuminate(problem, features, gap=1e-6)
+        assert_honest(problem, features, run)
+        costs.append(run.elites["cost"].to_dict())
+    assert costs[1] == pytest.approx(costs[0], rel=1e-4)
