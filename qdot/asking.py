@@ -1,5 +1,6 @@
 """MAP-Elites for a caller who evaluates the genomes: ask for a batch, then tell the results."""
 
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,8 @@ class Scheduler:
         """Map the last batch: one objective and one row of features a genome, or NaN."""
         if not self._asked:
             raise InputError("there is no batch to tell of. Call ask first.")
-        ends = np.cumsum([len(genomes) for _, genomes, _ in self._asked])
-        objective, features = np.atleast_1d(objective, features)
+        ends = list(accumulate((len(genomes) for _, genomes, _ in self._asked), initial=0))
+        objective, features = np.atleast_1d(objective), np.atleast_1d(features)
         width = len(self._study.domain.grid.axes)
         if not len(objective) == len(features) == ends[-1] or features[0].size != width:
             raise InputError(
@@ -54,7 +55,7 @@ class Scheduler:
                 f"not shapes {objective.shape} and {features.shape}."
             )
         started = working_time()
-        results = zip(np.split(objective, ends[:-1]), np.split(features, ends[:-1]), strict=True)
+        results = ((objective[start:end], features[start:end]) for start, end in pairwise(ends))
         batches = [
             task.batch(genomes, result, work)
             for (task, genomes, work), result in zip(self._asked, results, strict=True)
