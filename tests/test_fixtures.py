@@ -8,9 +8,11 @@ import pytest
 
 import qdot
 from qdot.execution.threads import Threads
+from qdot.files.state import read_state
 from qdot.genomes.base import GENOMES
 from qdot.run import read_domain
 from qdot.running import carry_on
+from qdot.search.candidates import Candidates
 from tests.fixtures.studies import HERE, STUDIES
 
 
@@ -36,12 +38,15 @@ def test_it_opens_and_its_genomes_still_mean_the_same(folder, tmp_path):
 
 
 def test_it_resumes_and_loses_nothing(folder):
-    before = qdot.load(folder)
+    before, checkpoint = qdot.load(folder), read_state(folder / "checkpoint.npz")
     total, objective = 4 * before.summary["evaluations"], before.summary["objective"]
     after = carry_on(folder, Threads(1), evaluations=total, picture=False)
     assert after.summary["evaluations"] == total
     assert after.summary["accepted"] > before.summary["accepted"]
     # The checkpoint's history, which a search begun afresh would not have the times of.
     assert after.history["seconds"][0] == before.history["seconds"][0]
-    gain = before.elites[objective] - after.elites[objective][before.elites.index]
+    # A round that the budget cut is made again, and a later qdot may make it otherwise.
+    saved = Candidates(**checkpoint["members"])
+    gain = saved.objective - after.elites[objective][saved.cell]
+    assert len(gain)
     assert (gain * (-1 if before.summary["maximize"] else 1) >= -1e-8).all()

@@ -242,3 +242,13 @@ def test_an_unlimited_source_gives_the_map_of_an_ample_one(unlimited):
         assert_honest(problem, features, run)
         costs.append(run.elites["cost"].to_dict())
     assert costs[1] == pytest.approx(costs[0], rel=1e-4)
+
+
+def test_an_extension_keeps_what_a_walk_found_before_it_was_cut(tmp_path):
+    problem = random_problem(8, 7, 12, whole=True, fixed=True)
+    features = [all_features(problem)[kind] for kind in ("routes", "worst")]
+    before = qdot.illuminate(problem, features, evaluations=900, out=tmp_path).elites["cost"]
+    for evaluations in 1300, 1700, 2100:
+        after = qdot.resume(tmp_path, evaluations=evaluations).elites["cost"]
+        assert (after[before.index] <= before * (1 + 1e-11)).all()
+        before = after
