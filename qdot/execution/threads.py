@@ -31,7 +31,8 @@ class Threads:
 
     def _share(self, domain: Domain, tasks: Sequence[Task], helpers: int) -> list[Batch]:
         waiting: SimpleQueue[int] = SimpleQueue()
-        for index in range(len(tasks)):
+        # The largest first, so that small ones fill the gaps at the end.
+        for index in sorted(range(len(tasks)), key=lambda index: -tasks[index].size):
             waiting.put(index)
         done: dict[int, Batch] = {}
 

@@ -1,14 +1,13 @@
 """Whole maps of linear features, against an LP for each cell and against single exact solves."""
 
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import ot
-from studies import mean_gap, optima_by_lp, reliability, search_seconds, two_totals
+from studies import mean_gap, on_two_threads, optima_by_lp, reliability, search_seconds, two_totals
 from threadpoolctl import threadpool_limits
-from timing import Row, compared, data_folder, duration, medians
+from timing import Row, compared, data_folder, duration
 
 import qdot
 from qdot.files.study import read_study
@@ -49,13 +48,11 @@ def on_dotmark(study: Path) -> list[Row]:
         ot.emd(problem.a, problem.b, problem.cost, numItermax=10**9)
         return time.perf_counter() - started
 
-    on = partial(partial, search_seconds, study, gap=DOTMARK_GAP)
-    one, two, solve = medians(on(workers=1), on(workers=2), emd)
+    threads, (one, solve) = on_two_threads(study, emd, gap=DOTMARK_GAP)
     work = f"DOTmark ClassicImages, 32x32 cells, to a mean certified gap of {DOTMARK_GAP:.0%}"
     detail = f"{duration(one)} against {duration(solve)} a solve, gap {mean_gap(run):.2%}"
     return [
         {"work": work, "peer": "ot.emd", "target": "150 solves"}
         | {"figure": f"{one / solve:.0f} solves", "detail": detail},
-        {"work": "the same on two threads", "peer": "one thread", "target": "1.7x"}
-        | compared(two, one),
+        threads,
     ]

@@ -1,11 +1,10 @@
 """The pivot search on a fixed-charge problem: its rate on one core, and on two."""
 
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from studies import fixed_charge, search_seconds
-from timing import Row, compared, data_folder, duration, medians
+from studies import fixed_charge, on_two_threads
+from timing import Row, data_folder, duration
 
 EVALUATIONS = 10_000_000
 
@@ -16,8 +15,7 @@ def measure(data: Path | None) -> list[Row]:
         return []
     with TemporaryDirectory() as folder:
         study = fixed_charge(problems / "ran16x16", Path(folder))
-        on = partial(partial, search_seconds, study, evaluations=EVALUATIONS)
-        one, two = medians(on(workers=1), on(workers=2))
+        threads, (one,) = on_two_threads(study, evaluations=EVALUATIONS)
     return [
         {
             "work": "the default search of ran16x16, routes by dearest route, on one core",
@@ -26,6 +24,5 @@ def measure(data: Path | None) -> list[Row]:
             "figure": f"{EVALUATIONS / one / 1e6:.2f} million",
             "detail": f"{EVALUATIONS:,} in {duration(one)}, with range finding, tilts and blends",
         },
-        {"work": "the same on two threads", "peer": "one thread", "target": "1.7x"}
-        | compared(two, one),
+        threads,
     ]

@@ -38,9 +38,6 @@ def main() -> None:
 
 
 def run(name: str, data: Path | None) -> None:
-    if not (HERE / f"{name}.py").exists():
-        print(f"Skipping {name}: it has no module.")
-        return
     print(f"Measuring {name}...", flush=True)
     if rows := import_module(name).measure(data):
         print(text := table(rows), end="\n\n", flush=True)

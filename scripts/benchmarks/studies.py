@@ -1,6 +1,10 @@
 """The studies that the benchmarks of plan maps share, and the LP that knows their true maps."""
 
 import json
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +12,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from timing import Row, compared, medians
 
 import qdot
 from qdot.arrays import Floats
@@ -91,3 +96,21 @@ def mean_gap(run: qdot.Run) -> float:
 
 def search_seconds(*study: Any, workers: int = 1, **settings: Any) -> float:
     return float(qdot.illuminate(*study, workers=workers, **settings).summary["search_seconds"])
+
+
+def on_two_threads(
+    study: Path, *peers: Callable[[], float], **settings: Any
+) -> tuple[Row, list[float]]:
+    """A row for two threads against one, then the seconds of one thread and of any peers.
+
+    Two separate searches at once show what the machine's second core is worth at best.
+    """
+    search = partial(search_seconds, study, **settings)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+
+        def apart() -> float:
+            return float(np.mean([job.result() for job in [pool.submit(search) for _ in range(2)]]))
+
+        two, both, *alone = medians(partial(search, workers=2), apart, search, *peers, least=7)
+    row = {"work": "the same on two threads", "peer": "one thread", "target": "1.7x"}
+    return row | compared(two, alone[0], f"two processes gain {2 * alone[0] / both:.1f}x"), alone

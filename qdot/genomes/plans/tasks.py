@@ -8,7 +8,7 @@ import numpy as np
 from qdot.arrays import Floats, Ints
 from qdot.genomes.plans.forest import WORK, Forest
 from qdot.genomes.plans.pivots import Dice
-from qdot.genomes.plans.walks import OUTSIDERS, ROWS, Harvest, Temper, Trial, walk
+from qdot.genomes.plans.walks import OUTSIDERS, ROWS, Harvest, Temper, Trial, walk_all
 from qdot.search.tasks import Batch, Task, evaluated
 
 if TYPE_CHECKING:
@@ -70,11 +70,9 @@ class Walks(Task):
             np.zeros(room, np.int64), np.zeros(2, np.int64),
         )  # fmt: skip
         forest, trial = Forest.of(rules), Trial.of(rules, self.starts[0])
-        dice, left = Dice.of(space.shortlist, np.random.default_rng(self.seed)), self.size
-        for number, temper in enumerate(self.tempers):
-            start, mate = self.starts[number].copy(), self.mates[number].copy()
-            walk(rules, forest, dice, trial, harvest, start, mate, temper, number, left)
-            left -= temper.trials
+        dice = Dice.of(space.shortlist, np.random.default_rng(self.seed))
+        starts, mates, tempers = self.starts.copy(), self.mates.copy(), np.array(self.tempers)
+        walk_all(rules, forest, dice, trial, harvest, starts, mates, tempers, self.size)
         plans = harvest.plans[: harvest.counts[ROWS]].copy()
         cost, features, work = space.evaluate(plans)
         parents = self.parent_ids[harvest.walk_of[: len(plans)]]

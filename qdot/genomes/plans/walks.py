@@ -75,7 +75,38 @@ class Trial(NamedTuple):
 
 
 @kernel(_nrt=False)
-def walk(
+def walk_all(
+    rules: Rules,
+    forest: Forest,
+    dice: Dice,
+    trial: Trial,
+    harvest: Harvest,
+    starts: Floats,
+    mates: Floats,
+    tempers: Floats,
+    budget: int,
+) -> None:
+    """One call for all of a task's walks, since each return to Python waits for the GIL."""
+    for number in range(len(tempers)):
+        row = tempers[number]
+        temper = Temper(int64(row[0]), row[1], row[2], row[3])
+        _walk(
+            rules,
+            forest,
+            dice,
+            trial,
+            harvest,
+            starts[number],
+            mates[number],
+            temper,
+            number,
+            budget,
+        )
+        budget -= temper.trials
+
+
+@subroutine
+def _walk(
     rules: Rules,
     forest: Forest,
     dice: Dice,
