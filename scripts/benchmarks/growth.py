@@ -55,12 +55,16 @@ def _vectors(millions: int, cells: int) -> Search:
 def _row(work: str, small: Search, large: Search) -> Row:
     before, after = medians(*(partial(_seconds, search) for search in (small, large)))
     (least, few), (most, many) = _traced(small), _traced(large)
-    each = f"{1e6 * before / few:.3g} to {1e6 * after / many:.3g} µs an evaluation"
+    each = f"{_microseconds(before / few)} to {_microseconds(after / many)} µs an evaluation"
     return {
         "work": work,
         "figure": f"time {after / before:.1f}x, memory {most / least:.1f}x",
         "detail": f"{duration(before)} to {duration(after)}; {each}; {least:.1f} to {most:.1f} MB",
     }
+
+
+def _microseconds(seconds: float) -> str:
+    return f"{float(f'{1e6 * seconds:.3g}'):,g}"
 
 
 def _seconds(search: Search) -> float:
