@@ -107,7 +107,8 @@ def main() -> None:
             lines = rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)
             print(table := "".join(f"| {' | '.join(line)} |\n" for line in lines))
             place = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-            PAGE.write_text(re.sub(place, f"{table}\n", PAGE.read_text("utf-8")), "utf-8")
+            page = re.sub(place, f"{table}\n", PAGE.read_text("utf-8"), count=1)
+            PAGE.write_text(page, "utf-8")
 
 
 if __name__ == "__main__":
