@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import re
 import resource
 import subprocess
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import ot
+from pages import rewrite, table
 from scipy.spatial.distance import cdist
 from startup import QDOT, STUDY
 from studies import Features, fixed_charge, mean_gap, reliability
@@ -104,11 +104,8 @@ def main() -> None:
     given.keep.mkdir(parents=True, exist_ok=True)
     for name in given.only:
         if rows := list(tables[name](given.data and given.data.resolve(), given.keep)):
-            lines = rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)
-            print(table := "".join(f"| {' | '.join(line)} |\n" for line in lines))
-            place = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-            page = re.sub(place, f"{table}\n", PAGE.read_text("utf-8"), count=1)
-            PAGE.write_text(page, "utf-8")
+            print(text := table(list(rows[0]), (row.values() for row in rows)))
+            rewrite(PAGE, name, text)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import psutil
+from pages import rewrite, table
 from timing import Row
 
 from qdot.execution.threads import usable_cores
@@ -40,29 +41,19 @@ def main() -> None:
 def run(name: str, data: Path | None) -> None:
     print(f"Measuring {name}...", flush=True)
     if rows := import_module(name).measure(data):
-        print(text := table(rows), end="\n\n", flush=True)
-        page = PAGE.read_text(encoding="utf-8") if PAGE.exists() else "# Speed\n"
-        PAGE.write_text(with_section(page, name, f"{text}\n\n{machine()}"), encoding="utf-8")
+        print(text := filled_columns(rows), flush=True)
+        opening, end = f"scripts/benchmark {name}", f"end of {name}"
+        page = PAGE.read_text("utf-8") if PAGE.exists() else "# Speed\n"
+        if f"<!-- {opening} -->" not in page:
+            page += f"\n## {name.capitalize()}\n\n<!-- {opening} -->\n<!-- {end} -->\n"
+            PAGE.write_text(page, "utf-8")
+        rewrite(PAGE, opening, f"{text}\n{machine()}", end)
 
 
-def table(rows: list[Row]) -> str:
+def filled_columns(rows: list[Row]) -> str:
     columns = [column for column in COLUMNS if any(row.get(column) for row in rows)]
     cells = ([row.get(column, "").replace("|", r"\|") for column in columns] for row in rows)
-    return "\n".join(
-        f"| {' | '.join(line)} |" for line in (columns, ["---"] * len(columns), *cells)
-    )
-
-
-def with_section(page: str, name: str, text: str) -> str:
-    """The page with `text` between the section's markers, which are added at the end if missing."""
-    opening, closing = f"<!-- scripts/benchmark {name} -->", f"<!-- end of {name} -->"
-    if opening not in page:
-        page += f"\n## {name.capitalize()}\n\n{opening}\n{closing}\n"
-    before, _, rest = page.partition(opening)
-    _, closed, after = rest.partition(closing)
-    if not closed:
-        raise SystemExit(f"{PAGE} lacks the line {closing}. Put it back below that table.")
-    return f"{before}{opening}\n{text}\n{closing}{after}"
+    return table(columns, cells)
 
 
 def machine() -> str:

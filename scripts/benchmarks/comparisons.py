@@ -4,16 +4,16 @@ Every run is kept, so after Ctrl-C the same command goes on where it stopped.
 """
 
 import argparse
-import re
 import sys
 from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
+from pages import rewrite, table
 from PIL import Image
 
 import qdot
-from qdot.analysis.comparison_text import Table, effort_table, ratios_table, tests_table
+from qdot.analysis.comparison_text import effort_table, ratios_table, tests_table
 
 ROOT = Path(__file__).resolve().parents[2]
 RESULTS = ROOT / "results"
@@ -65,19 +65,11 @@ def carry_out(study: str, keep: Path, workers: int | None, force: bool) -> qdot.
     return parts[folder]
 
 
-def markdown(table: Table) -> str:
-    head, *rows = table
-    lines = (f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows])
-    return "\n".join(lines).replace("*", r"\*")
-
-
 def publish(study: str, comparison: qdot.Comparison) -> None:
     medians = comparison.medians
     tables = ratios_table(medians), effort_table(medians), tests_table(comparison.tests)
-    content = "\n\n".join(map(markdown, tables))
-    page = RESULTS / "comparisons.md"
-    place = rf"(?s)(?<=<!-- {study} -->).*?(?=<!-- end -->)"
-    page.write_text(re.sub(place, lambda _: f"\n{content}\n\n", page.read_text("utf-8")), "utf-8")
+    text = "\n".join(table(head, rows) for head, *rows in tables)
+    rewrite(RESULTS / "comparisons.md", study, text.replace("*", r"\*"))
     for kind in EXPERIMENTS[study].pictures:
         comparison.plot(kind).savefig(picture := BytesIO(), dpi=80)
         small = Image.open(picture).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)

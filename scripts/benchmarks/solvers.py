@@ -6,10 +6,9 @@ Each piece is kept as soon as it is done, so the same command goes on where it s
 import argparse
 import gzip
 import json
-import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from pages import rewrite, table
 from threadpoolctl import threadpool_limits
 
 import qdot
@@ -232,19 +232,6 @@ def mean_and_deviation(values: Floats) -> str:
     return f"{values.mean():.1f} ± {values.std(ddof=1):.1f}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
-
-
-def update_page(tables: dict[str, str]) -> None:
-    """Replace what stands between <!-- name --> and <!-- end -->."""
-    page = RESULTS / "solvers.md"
-    text = page.read_text("utf-8")
-    for name, content in tables.items():
-        text = re.sub(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n{content}\n\2", text)
-    page.write_text(text, "utf-8")
-
-
 Pieces = dict[str, Callable[[], Any]]
 
 
@@ -283,7 +270,8 @@ def main() -> None:
                 path.with_suffix(".part").write_text(json.dumps(piece()))
                 path.with_suffix(".part").replace(path)
             done[name] = json.loads(path.read_text())
-        update_page(REPORTS[experiment](done))
+        for name, text in REPORTS[experiment](done).items():
+            rewrite(RESULTS / "solvers.md", name, text)
 
 
 REPORTS = {
